@@ -1,0 +1,1 @@
+"""Barrier, launcher, simulator, reference, results and reports. Internal."""

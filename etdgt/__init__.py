@@ -1,0 +1,1 @@
+"""Event-triggered dual gradient tracking."""

@@ -1,0 +1,1 @@
+"""One agent: costs, update rules, triggers, wire format and sockets. Internal."""

@@ -1,0 +1,1 @@
+"""Cases: schema, graphs and weights, importers and the bundled files. Internal."""
