@@ -1,0 +1,43 @@
+"""The central solution that judges a run. It shares no solver code with the agents."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coordinator.reference_single import solve_single
+from node.arrays import Array
+from node.errors import RunError
+from topologies.case import Case
+from topologies.values import at
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The optimum of a case.
+
+    Attributes:
+        ids: The agents, in the order of the rows of `allocation`.
+        allocation: Each agent's output, summed over its units, with shape (n, m).
+        price: The marginal cost of each resource, with shape (m,).
+        cost: The total cost, with constant terms.
+        unique: False if another allocation among the agents costs the same.
+    """
+
+    ids: tuple[str, ...]
+    allocation: Array
+    price: Array
+    cost: float
+    unique: bool
+
+
+def solve_reference(case: Case) -> Reference:
+    """Solve a case centrally.
+
+    Raises:
+        InputError: Demand cannot be met, or the cost is unbounded below.
+        RunError: The answer failed the solver's own check of optimality.
+    """
+    with at(case.name), np.errstate(all="ignore"):
+        if case.resources == 1:
+            return Reference(case.ids, *solve_single(case))
+        raise RunError("the reference takes one resource.")
