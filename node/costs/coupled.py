@@ -1,0 +1,200 @@
+"""One unit whose cost or constraints tie its resources together, or whose cost is user code."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from node.arrays import Array
+from node.costs.curve import Curves
+from node.costs.family import Family
+from node.costs.polytope import Polytope
+from node.costs.segments import Segments
+from node.units import ConvexCost, Quadratic, Unit
+
+_MOST_STEPS = 100
+_SETTLED = 1e-11
+
+
+class Coupled(Family):
+    """A family of one, solved by Newton steps that each are a quadratic program."""
+
+    def __init__(self, unit: Unit, resources: int) -> None:
+        super().__init__([unit], resources)
+        pairs = unit.constraints if resources > 1 else ()
+        rows = np.array([row for row, _ in pairs], float).reshape(-1, resources)
+        self.region = Polytope(
+            self.low[0], self.high[0], rows, np.array([b for _, b in pairs], float)
+        )
+        self._identity = np.eye(resources)
+
+    @abstractmethod
+    def hessian(self, point: Array) -> Array:
+        """The matrix of second derivatives at one feasible point."""
+
+    def violation(self, output: Array) -> float:
+        excess = (self.region.rows * output).sum(axis=1) - self.region.bounds
+        return float(excess.max(initial=super().violation(output)))
+
+    def respond(self, price: Array, inertia: Array | None, previous: Array) -> Array:
+        weight = 0.0 if inertia is None else float(inertia[0, 0])
+
+        def gradient(point: Array) -> Array:
+            slope: Array = (self.marginal(point[None]) - price + weight * (point - previous))[0]
+            return slope
+
+        point = previous[0]
+        if self.violation(previous) > _SETTLED * abs(point).max():
+            point = self.region.minimise(self._identity, np.zeros_like(point), point)
+        for _ in range(_MOST_STEPS):
+            slope = gradient(point)
+            target = self.region.minimise(
+                self.hessian(point) + weight * self._identity, slope, point
+            )
+            move = target - point
+            if not abs(move).max() > _SETTLED * abs(point).max():
+                return target[None]
+            # Shorten a step that lands well up the far side. Slopes tell that long after
+            # differences of cost have vanished in rounding.
+            descent, length = abs((slope * move).sum()), 1.0
+            while length > 1e-12 and not (gradient(target) * move).sum() <= descent / 2:
+                length /= 2
+                target = point + length * move
+            if length <= 1e-12:
+                break
+            point = target
+        return np.asarray(point[None])
+
+
+class CoupledQuadratic(Coupled):
+    """wᵀ·matrix·w + linearᵀ·w + constant."""
+
+    def __init__(self, unit: Unit, resources: int) -> None:
+        super().__init__(unit, resources)
+        cost = cast(Quadratic, unit.cost)
+        matrix = np.array(cost.matrix, float)
+        self._hessian: Array = matrix + matrix.T
+        self._linear, self._constant = np.array(cost.linear, float), cost.constant
+
+    def respond(self, price: Array, inertia: Array | None, previous: Array) -> Array:
+        hessian = self._hessian if inertia is None else self._hessian + inertia * self._identity
+        slope = self.marginal(previous) - price
+        return self.region.minimise(hessian, slope[0], previous[0])[None]
+
+    def hessian(self, point: Array) -> Array:
+        return self._hessian
+
+    def value(self, output: Array) -> float:
+        return float((output * (self.marginal(output) + self._linear)).sum() / 2 + self._constant)
+
+    def marginal(self, output: Array) -> Array:
+        slope: Array = (self._hessian * output).sum(axis=1) + self._linear
+        return slope[None]
+
+    def curvature(self) -> Array:
+        spectrum = np.linalg.eigvalsh(self._hessian)
+        return np.array([spectrum[0] if spectrum[0] > 1e-12 * spectrum[-1] else 0.0])
+
+    def slopes(self) -> Array:
+        return np.asarray(self._linear[self._hessian.diagonal() == 0])
+
+
+class CoupledCustom(Coupled):
+    """The user's own functions, which are only ever called within the unit's limits."""
+
+    def __init__(self, unit: Unit, resources: int) -> None:
+        super().__init__(unit, resources)
+        self._cost = cast(ConvexCost, unit.cost)
+
+    def hessian(self, point: Array) -> Array:
+        slope = self.marginal(point[None])[0]
+        nudge = 1e-6 * (abs(point).max() or 1.0)
+        up, down = np.minimum(self.high[0] - point, nudge), np.maximum(self.low[0] - point, -nudge)
+        matrix = np.zeros_like(self._identity)
+        for axis, change in enumerate(np.where(up >= -down, up, down)):
+            if change:
+                moved = point + change * self._identity[axis]
+                matrix[axis] = (self.marginal(moved[None])[0] - slope) / change
+        values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+        floor = max(self._cost.curvature, 1e-9 * values[-1])
+        convex: Array = (vectors * np.maximum(values, floor)) @ vectors.T
+        return convex
+
+    def value(self, output: Array) -> float:
+        return float(self._cost.value(self.clip(output)[0]))
+
+    def marginal(self, output: Array) -> Array:
+        return np.array(self._cost.gradient(self.clip(output)[0]), float).reshape(output.shape)
+
+    def curvature(self) -> Array:
+        return np.array([float(self._cost.curvature)])
+
+
+class ConstrainedCurve(Coupled):
+    """A polynomial or exponential cost under linear constraints."""
+
+    def __init__(self, unit: Unit, resources: int) -> None:
+        super().__init__(unit, resources)
+        self._curve = Curves([unit], resources)
+
+    def hessian(self, point: Array) -> Array:
+        return np.diag(self._curve.bend(point[None])[0])
+
+    def value(self, output: Array) -> float:
+        return self._curve.value(output)
+
+    def marginal(self, output: Array) -> Array:
+        return self._curve.marginal(output)
+
+    def curvature(self) -> Array:
+        return self._curve.curvature()
+
+
+class ConstrainedSegments(Coupled):
+    """A piecewise-linear cost under linear constraints, with one variable for each segment."""
+
+    def __init__(self, unit: Unit, resources: int) -> None:
+        super().__init__(unit, resources)
+        self._curve = Segments([unit], resources)
+        starts = self._curve.starts[:, 0, 0]
+        count = len(starts)
+        # The first variable is the output up to the first kink; the others add to it.
+        self._offsets = np.array([0.0, *starts[1:]])
+        low = np.array([-np.inf] + [0.0] * (count - 1))
+        high = np.array([*starts[1:], np.inf]) - self._offsets
+        self._total = np.kron(self._identity, np.ones(count))
+        rows = np.vstack([self.region.rows, self._identity, -self._identity])
+        bounds = np.concatenate([self.region.bounds, self.high[0], -self.low[0]])
+        self._pieces = replace(
+            self.region,
+            low=np.tile(low, resources),
+            high=np.tile(high, resources),
+            rows=np.repeat(rows, count, axis=1),
+            bounds=bounds,
+        )
+        # A little inertia on each piece makes the program definite, and moves no fixed point.
+        self._shape = self._total.T @ self._total + 1e-2 * np.eye(count * resources)
+
+    def respond(self, price: Array, inertia: Array | None, previous: Array) -> Array:
+        if inertia is None:  # only fixed units come without inertia
+            return self.clip(previous)
+        pieces = np.clip((previous.T - self._offsets).ravel(), self._pieces.low, self._pieces.high)
+        slope = (self._curve.rates[:, 0, 0] - price.T).ravel()
+        best = self._pieces.minimise(inertia * self._shape, slope, pieces)
+        return self.clip((self._total * best).sum(axis=1)[None])
+
+    def hessian(self, point: Array) -> Array:
+        return np.zeros_like(self._identity)
+
+    def value(self, output: Array) -> float:
+        return self._curve.value(output)
+
+    def marginal(self, output: Array) -> Array:
+        return self._curve.marginal(output)
+
+    def curvature(self) -> Array:
+        return self._curve.curvature()
+
+    def slopes(self) -> Array:
+        return self._curve.slopes()

@@ -1,0 +1,24 @@
+"""Differences in 16 bits: bfloat16, with 8 bits of precision over 76 orders of magnitude.
+
+Sender and receiver both add the decoded difference to the value last broadcast. What rounding
+leaves out is thus part of the next difference, and never lost.
+"""
+
+import numpy as np
+
+from node.arrays import Array, Ints
+
+_LARGEST = 1e38
+
+
+def encode(difference: Array, scale: float) -> Ints:
+    """The codes, in 0..65535, nearest to difference / scale."""
+    ratio = np.fmax(np.fmin(difference / scale, _LARGEST), -_LARGEST)
+    bits = ratio.astype(np.float32).view(np.uint32)
+    return ((bits + 0x8000) >> 16).astype(np.int64)
+
+
+def decode(code: Ints, scale: float) -> Array:
+    """The differences that the codes stand for. Codes that `encode` never gives are not finite."""
+    bits = code.astype(np.uint32) << np.uint32(16)
+    return np.multiply(bits.view(np.float32), scale, dtype=np.float64)
