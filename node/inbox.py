@@ -1,0 +1,118 @@
+"""What an agent has heard from its neighbours, in order, and their weighted sums."""
+
+from collections import deque
+
+import numpy as np
+
+from node import quantise
+from node.arrays import Array
+from node.recipe import Recipe
+from node.wire import MISMATCH, PRICE, Assign, JunkError, Update
+
+
+class Inbox:
+    """Holds each source's last values. Updates wait here until the agent reaches their round."""
+
+    def __init__(self, assignment: Assign, recipe: Recipe) -> None:
+        sources = assignment.sources
+        if any(not -1 <= link < len(sources) for link, _ in assignment.pull + assignment.push):
+            raise ValueError("a weight names no source")
+        self._generation = assignment.generation
+        self._carries = [source.carries for source in sources]
+        self._pull, self._push = assignment.pull, assignment.push
+        self._push_weight = dict(assignment.push)
+        self._zero = [0.0] * len(assignment.demand)
+        self._scales = (
+            (recipe.constants["price_scale"], recipe.constants["mismatch_scale"])
+            if recipe.quantised
+            else (0.0, 0.0)
+        )
+        # One entry per source, and a last one for the agent itself.
+        self._price = [self._zero] * (len(sources) + 1)
+        self._mismatch = [self._zero] * (len(sources) + 1)
+        self._latest = [assignment.round - 1] * len(sources)
+        self._queues: list[deque[Update]] = [deque() for _ in sources]
+        self.unproven = set(range(len(sources)))
+        self.received = [0] * len(sources)
+        self.applied = 0
+        self.late = 0
+        self.worst = 0
+
+    def put(self, link: int, update: Update) -> None:
+        """Take an update. Repeats are ignored, and so is any that follows a lost one."""
+        if update.generation != self._generation:
+            return
+        self._check(link, update)
+        if link in self.unproven:
+            if not update.gap:
+                self.unproven.remove(link)
+                self._price[link] = update.price or self._zero
+                self._mismatch[link] = update.mismatch or self._zero
+        elif update.gap and update.round - update.gap == self._latest[link]:
+            self._latest[link] = update.round
+            self._queues[link].append(update)
+            self.received[link] += 1
+
+    def _check(self, link: int, update: Update) -> None:
+        for values, variable in (update.price, PRICE), (update.mismatch, MISMATCH):
+            if not values:
+                continue
+            if len(values) != len(self._zero) or not self._carries[link] & variable:
+                raise JunkError("values that this link does not carry")
+            if update.gap and self._scales[0] and not _are_codes(values):
+                raise JunkError("values that are not codes")
+
+    def lacking(self, links: "list[int] | range", round_: int) -> list[int]:
+        """Those of `links` whose update for this round has not come."""
+        return [link for link in links if self._latest[link] < round_]
+
+    def catch_up(self, round_: int) -> Array | None:
+        """Apply every update up to this round. Returns the mass owed for late ones, if any.
+
+        An update that is n rounds late means n steps were taken on the old value, while its sender
+        was giving away the new one. The difference is owed to this agent.
+        """
+        owed = None
+        price_scale, mismatch_scale = self._scales
+        for link, queue in enumerate(self._queues):
+            while queue and queue[0].round <= round_:
+                update = queue.popleft()
+                before = self._mismatch[link]
+                self._price[link] = _after(self._price[link], update.price, price_scale)
+                self._mismatch[link] = _after(before, update.mismatch, mismatch_scale)
+                self.applied += 1
+                if lateness := round_ - update.round:
+                    self.late += 1
+                    self.worst = max(self.worst, lateness)
+                    change = np.subtract([self._mismatch[link]], [before])
+                    amount = self._push_weight.get(link, 0.0) * lateness * change
+                    owed = amount if owed is None else owed + amount
+        return owed
+
+    def mix(self, own_price: list[float], own_mismatch: list[float]) -> tuple[Array, Array]:
+        """This agent's rows of R·x̂ and C·ŝ, added in the order that the simulator uses."""
+        self._price[-1], self._mismatch[-1] = own_price, own_mismatch
+        return self._sum(self._pull, self._price), self._sum(self._push, self._mismatch)
+
+    def _sum(self, row: list[tuple[int, float]], values: list[list[float]]) -> Array:
+        totals = []
+        for resource in range(len(self._zero)):
+            total = 0.0  # Not sum(): from Python 3.12 it compensates, and scipy does not.
+            for link, weight in row:
+                total += weight * values[link][resource]
+            totals.append(total)
+        return np.array([totals])
+
+
+def _after(held: list[float], sent: list[float], scale: float) -> list[float]:
+    """A neighbour's value after an update: replaced, or moved by a quantised difference."""
+    if not sent or not scale:
+        return sent or held
+    moved: list[float] = (held + quantise.decode(np.array(sent, np.int64), scale)).tolist()
+    return moved
+
+
+def _are_codes(values: list[float]) -> bool:
+    return all(0 <= value < 2**16 and value.is_integer() for value in values) and bool(
+        np.isfinite(quantise.decode(np.array(values, np.int64), 1.0)).all()
+    )
