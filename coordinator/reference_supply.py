@@ -71,7 +71,8 @@ class Parabolic(Group):
         return np.asarray(self.table[3] + 2 * self.table[4] * outputs)
 
     def supply(self, price: float, low: Array, high: Array) -> Array:
-        return np.minimum(np.maximum((price - self.table[3]) / (2 * self.table[4]), low), high)
+        free: Array = (price - self.table[3]) / (2 * self.table[4])
+        return np.minimum(np.maximum(free, low), high)
 
 
 class Curved(Group):

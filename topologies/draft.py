@@ -1,6 +1,6 @@
 """What a reader finds in a file, before a graph is chosen and the case is checked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from topologies.case import Agent, Geometric
@@ -9,12 +9,12 @@ from topologies.graphs import Link, Links
 
 @dataclass(frozen=True, kw_only=True)
 class Draft:
-    """The arguments of `build_case`. `lines` reads the power lines, only if they are wanted."""
+    """The arguments of `build_case`. `lines` are the power lines, if they were asked for."""
 
     agents: Sequence[Agent]
     links: Links | None = None
     push_links: Links | None = None
-    lines: Callable[[], Sequence[Link]] | None = None
+    lines: Sequence[Link] | None = None
     name: str | None = None
     step: float | None = None
     threshold: Geometric | None = None

@@ -93,7 +93,7 @@ def weigh(edges: Edges, ids: Sequence[str], role: Literal["pull", "push"]) -> Gr
     receivers, senders = np.divmod(codes[~loops], count)
     owners = receivers if role == "pull" else senders
     if edges.weights is None or count == 1:
-        own = 1 / (1.0 + np.bincount(owners, minlength=count))
+        own: Array = 1 / (1.0 + np.bincount(owners, minlength=count).astype(np.float64))
         return Graph(senders, receivers, own[owners], own)
     if repeats.max() > 1:
         receiver, sender = divmod(int(codes[repeats.argmax()]), count)
@@ -101,11 +101,11 @@ def weigh(edges: Edges, ids: Sequence[str], role: Literal["pull", "push"]) -> Gr
             f"the link from {ids[sender]} to {ids[receiver]} is given twice; keep one weight."
         )
     weights = edges.weights[first]
-    own = 1.0 - np.bincount(owners, weights[~loops], minlength=count)
+    own = 1.0 - np.bincount(owners, weights[~loops], minlength=count).astype(np.float64)
     side = "into" if role == "pull" else "out of"
     if own.min() < 1e-9:
         raise InputError(
-            f"the {role} weights on links {side} agent {ids[own.argmin()]} add up to "
+            f"the {role} weights on links {side} agent {ids[int(own.argmin())]} add up to "
             f"{1 - own.min():.9g}. They must stay below 1, as the agent keeps the rest."
         )
     for agent, stated in zip(codes[loops] % count, weights[loops], strict=True):

@@ -1,15 +1,23 @@
 """Finds a case by name or path, reads it, and gives it a graph."""
 
+import os
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from node.errors import InputError
 from topologies.build import build_case
 from topologies.case import Case
-from topologies.files import read_text
+from topologies.draft import Draft
+from topologies.files import read_bytes, read_text
+from topologies.graphs import SHAPES, Link, read_links
 from topologies.read_toml import read_toml
-from topologies.values import at
+from topologies.roots import reached
+from topologies.values import at, identifier, listing, show, suggestion
 
-BUNDLED: tuple[str, ...] = ("ieee14", "ieee14-exp")
+BUNDLED: tuple[str, ...] = ("ieee14", "ieee14-exp", "ieee118")
+_GRAPHS = (*SHAPES, "lines")
 
 
 def load_case(
@@ -19,22 +27,113 @@ def load_case(
     seed: int = 0,
     encoding: str | None = None,
 ) -> Case:
-    """Load a bundled case by name, or a case file."""
-    bundled = source in BUNDLED
-    path = Path(__file__).with_name("bundled") / f"{source}.toml" if bundled else Path(source)
-    if not path.exists():
-        raise InputError(f"{source}: no such file. The bundled cases are {', '.join(BUNDLED)}.")
+    """Load a bundled case or a file.
+
+    Args:
+        source: A name such as "ieee14", or the path of a .toml case, a MATPOWER .m or .mat file,
+            or a .csv of agents. A file is never executed.
+        graph: Replaces the file's links: "random", "ring", "lines" (a MATPOWER file's power
+            lines), or the path of a CSV of links. A file with no links gets "random".
+        seed: Chooses the random graph.
+        encoding: The code page of text that is not Unicode, such as "cp1252".
+
+    Raises:
+        InputError: A file cannot be used. The message names it, the place and the cause.
+    """
+    for what, value in ("the case", source), ("graph", "" if graph is None else graph):
+        if not isinstance(value, str | os.PathLike):
+            raise InputError(f"{what} is {show(value)}; give a name or a path.")
+    path = _find(source)
     with at(source):
-        draft = read_toml(read_text(path, encoding), bundled=bundled)
+        draft = _read(path, encoding, bundled=source in BUNDLED, lines=graph == "lines")
+        if graph == "lines":
+            draft = replace(draft, links=_power_lines(draft), push_links=None)
+    place = str(source)
+    if graph in SHAPES:
+        draft = replace(draft, links=str(graph), push_links=None)
+    elif graph is not None and graph != "lines":
+        draft = replace(draft, links=_link_file(Path(graph), draft, encoding), push_links=None)
+        place = f"{source} with {graph}"
+    stem = "".join(letter if letter.isprintable() else "?" for letter in path.stem)
+    with at(place):
         return build_case(
             draft.agents,
-            draft.links if graph is None else str(graph),
-            push_links=draft.push_links if graph is None else None,
+            draft.links,
+            push_links=draft.push_links,
             seed=seed,
-            name=path.stem if draft.name is None else draft.name,
+            name=stem if draft.name is None else draft.name,
             step=draft.step,
             threshold=draft.threshold,
             surplus_threshold=draft.surplus_threshold,
             power_unit=draft.power_unit,
             description=draft.description,
         )
+
+
+def _find(source: str | Path) -> Path:
+    if source in BUNDLED:
+        return Path(__file__).with_name("bundled") / f"{source}.toml"
+    path = Path(source)
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder; give a case file, or one of {', '.join(BUNDLED)}.")
+    if not os.path.exists(path):
+        if path.suffix or len(path.parts) > 1:
+            raise InputError(f"{source}: no such file. Check the path.")
+        advice = suggestion(str(source), BUNDLED)
+        raise InputError(f"{source}: no such file or bundled case. {advice}")
+    return path
+
+
+def _read(path: Path, encoding: str | None, *, bundled: bool, lines: bool) -> Draft:
+    """Each reader is imported only for its own kind of file, to keep start-up short."""
+    kind = path.suffix.lower()
+    if kind == ".toml":
+        return read_toml(read_text(path, None if bundled else encoding), bundled=bundled)
+    if kind in (".csv", ".tsv", ".txt"):
+        from topologies.read_csv import read_agents
+
+        return read_agents(read_text(path, encoding))
+    if kind not in (".m", ".mat"):
+        raise InputError(
+            "the kind of file is not known from its name. Give a .toml, .m, .mat or .csv file; "
+            "save a workbook as CSV."
+        )
+    from topologies.matpower.grid import DISPATCH_TABLES, LINE_TABLES, read_grid
+
+    wanted = DISPATCH_TABLES + (LINE_TABLES if lines else ())
+    if kind == ".mat":
+        from topologies.matpower.matfile import read_matfile
+
+        return read_grid(read_matfile(read_bytes(path), wanted), lines)
+    from topologies.matpower.mfile import read_mfile
+
+    return read_grid(read_mfile(read_text(path, encoding, ascii_matters=True), wanted), lines)
+
+
+def _power_lines(draft: Draft) -> list[Link]:
+    if draft.lines is None:
+        raise InputError(
+            "only a MATPOWER file has power lines to follow. For the graph, choose random, ring "
+            "or a CSV of links."
+        )
+    ids = [str(agent.id) for agent in draft.agents]
+    edges = read_links(draft.lines, ids, 0)
+    if ids and not (joined := reached(edges.senders, edges.receivers, len(ids), 0)).all():
+        apart = [ids[bus] for bus in np.flatnonzero(~joined).tolist()]
+        raise InputError(
+            f"the power lines in service form islands: none leads from bus {ids[0]} to bus "
+            f"{listing(apart)}. All agents must be linked, so choose another graph, such as random."
+        )
+    return list(draft.lines)
+
+
+def _link_file(path: Path, draft: Draft, encoding: str | None) -> list[Link]:
+    from topologies.read_csv import read_link_list
+
+    if not os.path.exists(path):
+        raise InputError(
+            f"graph is {str(path)!r}, and there is no such file. Give {', '.join(_GRAPHS)}, or "
+            "the path of a CSV of links."
+        )
+    with at(path):
+        return read_link_list(read_text(path, encoding), {identifier(a.id) for a in draft.agents})

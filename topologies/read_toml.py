@@ -138,7 +138,7 @@ def _cost(table: CostTable, resources: int) -> Cost:
         return Polynomial(terms, exponential)
     refuse_others("a list of terms", "quadratic", "linear", "constant")
     if not (isinstance(quadratic, list) and any(isinstance(row, list) for row in quadratic)):
-        quadratic = np.diag(_spread(quadratic, "quadratic", resources))
+        quadratic = np.diag(_spread(quadratic, "quadratic", resources)).tolist()
     return Quadratic(quadratic, _spread(linear, "linear", resources), constant)
 
 

@@ -56,7 +56,7 @@ def check_roots(pull: Graph, push: Graph, ids: Sequence[str]) -> None:
     """Refuse graphs on which the iteration cannot converge, naming the agents at fault."""
 
     def names(flags: Flags) -> str:
-        chosen = [ids[agent] for agent in np.flatnonzero(flags)]
+        chosen = [ids[agent] for agent in np.flatnonzero(flags).tolist()]
         return ("agents " if len(chosen) > 1 else "agent ") + listing(chosen)
 
     sources, reach = _source_group(pull.senders, pull.receivers, len(ids))

@@ -66,13 +66,12 @@ def number(value: object, what: str, *, infinite: bool = False) -> float:
 
 
 def is_list(value: object) -> bool:
-    """Whether `value` is an ordered collection, and not text."""
+    """Whether `value` is a collection, and not text or a mapping."""
     if isinstance(value, list | tuple):
         return True
     if isinstance(value, np.ndarray):
         return value.ndim > 0
-    unordered = str | bytes | Mapping | set | frozenset
-    return isinstance(value, Iterable) and not isinstance(value, unordered)
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
 
 
 def items(value: object, what: str, wanted: str, length: int | None = None) -> tuple[object, ...]:
@@ -89,6 +88,8 @@ def numbers(
 ) -> tuple[float, ...]:
     """A tuple of floats, of the given length if there is one."""
     wanted = "a list of numbers" if length is None else f"a list of {length} number(s)"
+    if isinstance(value, set | frozenset):
+        raise InputError(f"{what} is a set, which has no order; give {wanted}.")
     members = items(value, what, wanted, length)
     return tuple([number(member, what, infinite=infinite) for member in members])
 
@@ -129,7 +130,9 @@ def identifier(value: object, what: str = "id") -> str:
     elif isinstance(value, int | np.integer) and not isinstance(value, bool):
         if abs(int(value)) < 2**63:
             return str(value)
-    elif isinstance(value, float | np.floating) and abs(value) < 2**53 and value == int(value):
+    elif (
+        isinstance(value, float | np.floating) and abs(float(value)) < 2**53 and value == int(value)
+    ):
         return str(int(value))
     raise InputError(
         f"{what} is {show(value)}; give a whole number, or a name of 1 to {MAX_ID_LENGTH} "

@@ -1,0 +1,1 @@
+"""Reads MATPOWER case files as data. Nothing in them is executed."""
