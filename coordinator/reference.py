@@ -6,7 +6,6 @@ import numpy as np
 
 from coordinator.reference_single import solve_single
 from node.arrays import Array
-from node.errors import RunError
 from topologies.case import Case
 from topologies.values import at
 
@@ -40,4 +39,6 @@ def solve_reference(case: Case) -> Reference:
     with at(case.name), np.errstate(all="ignore"):
         if case.resources == 1:
             return Reference(case.ids, *solve_single(case))
-        raise RunError("the reference takes one resource.")
+        from coordinator.reference_multi import solve_multi  # scipy.sparse is slow to import.
+
+        return Reference(case.ids, *solve_multi(case))

@@ -16,7 +16,7 @@ from topologies.read_toml import read_toml
 from topologies.roots import reached
 from topologies.values import at, identifier, listing, show, suggestion
 
-BUNDLED: tuple[str, ...] = ("ieee14", "ieee14-exp", "ieee118")
+BUNDLED: tuple[str, ...] = ("ieee14", "ieee14-exp", "ieee14-ramp", "ieee118")
 _GRAPHS = (*SHAPES, "lines")
 
 
