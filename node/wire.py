@@ -170,6 +170,7 @@ class Assign(Message, tag=4):
 
     generation: Count
     master: Count
+    id: Name
     timeout: Annotated[float, Meta(gt=0, le=LARGEST)]
     rule: str
     trigger: str
@@ -230,8 +231,8 @@ Downward = Refuse | Who | Wait | Bye | Assign | Open | Step | Run | Settle | Fin
 
 encode = Encoder().encode
 UPDATES: Decoder[Update] = Decoder(Update)
-GREETINGS: Decoder[Greeting] = Decoder(Greeting)
-UPWARD: Decoder[Upward] = Decoder(Upward)
+_GREETINGS: Decoder[Greeting] = Decoder(Greeting)
+_UPWARD: Decoder[Upward] = Decoder(Upward)
 DOWNWARD: Decoder[Downward] = Decoder(Downward)
 
 _T = TypeVar("_T")
@@ -243,6 +244,19 @@ def decode(decoder: Decoder[_T], data: bytes) -> _T:
         return decoder.decode(data)
     except (DecodeError, ValueError, OverflowError, RecursionError) as error:
         raise JunkError(str(error)) from None
+
+
+def by_rank(rank: int) -> str:
+    """The id under which a node asks to be the agent at this position in the case."""
+    return f"rank {rank}"
+
+
+def decode_upward(data: bytes) -> Upward | Greeting:
+    """A node's message; of a hello in another version of the protocol, only its start."""
+    try:
+        return decode(_UPWARD, data)
+    except JunkError:
+        return decode(_GREETINGS, data)
 
 
 def compact(values: list[float]) -> list[float]:

@@ -1,0 +1,124 @@
+"""IP bytes of a conversation with one peer, from the kernel's TCP counters."""
+
+import contextlib
+import os
+import socket
+import struct
+import sys
+
+import zmq
+
+# struct tcp_info of linux/tcp.h: state, options, bytes_received, segs_out, segs_in, bytes_sent.
+_TCP_INFO = struct.Struct("=B4xB122xQII56xQ")
+_ESTABLISHED = 1
+_TIMESTAMPS = 1
+
+# The IPv4 and TCP headers of a segment with timestamps, and what a SYN's options add to them.
+HEADER = 52
+SYN_OPTIONS = 8
+# For estimates: ZeroMQ's framing of a message, and one direction of a connection's handshakes.
+_FRAMING = 3
+_HANDSHAKE = 500
+
+
+class Meter:
+    """Counts both directions, over all the connections that the conversation has used.
+
+    It holds a duplicate of the current connection's descriptor, so that the counters can still be
+    read after ZeroMQ has closed it. Without kernel counters it estimates from the messages.
+    """
+
+    def __init__(self, *, accepted: bool) -> None:
+        self._accepted = accepted
+        self._retired = (0, 0)
+        self._inode = 0
+        self.connection: socket.socket | None = None
+        self.estimated = False
+        self.payload_sent = self.payload_received = 0
+        self._messages_sent = self._messages_received = 0
+
+    def sent(self, data: bytes) -> None:
+        """Count a message out."""
+        self.payload_sent += len(data)
+        self._messages_sent += 1
+
+    def received(self, data: bytes) -> None:
+        """Count a message in."""
+        self.payload_received += len(data)
+        self._messages_received += 1
+
+    def follow(self, frame: zmq.Frame) -> None:
+        """From now on, count the connection by which `frame` came."""
+        try:
+            descriptor = int(frame.get(zmq.SRCFD))
+            if os.fstat(descriptor).st_ino == self._inode:
+                return
+            connection = _duplicate(descriptor)
+        except (OSError, zmq.ZMQError):
+            return  # The connection has already gone.
+        if self._read(connection) is None:
+            connection.close()
+            self.estimated = self._inode == 0
+            return
+        self.release()
+        self.estimated = False
+        self.connection, self._inode = connection, os.fstat(connection.fileno()).st_ino
+
+    def release(self) -> None:
+        """Keep the current connection's counts, and let it close."""
+        if self.connection:
+            self._retired = self.total()
+            self.connection.close()
+            self.connection = None
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the peer has hung up. Without kernel counters there is no telling."""
+        if self.connection is None or sys.platform != "linux":
+            return not self.estimated
+        return self.connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 1)[0] != _ESTABLISHED
+
+    def total(self) -> tuple[int, int]:
+        """IP bytes sent and received."""
+        if self.estimated:
+            ours, theirs = self._messages_sent, self._messages_received
+            both = _HANDSHAKE + HEADER * (ours + theirs)  # Each message draws an ACK.
+            return (
+                both + self.payload_sent + _FRAMING * ours,
+                both + self.payload_received + _FRAMING * theirs,
+            )
+        sent, received = (self.connection and self._read(self.connection)) or (0, 0)
+        return self._retired[0] + sent, self._retired[1] + received
+
+    def _read(self, connection: socket.socket) -> tuple[int, int] | None:
+        if sys.platform != "linux":
+            return None
+        try:
+            info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
+            state, options, received, segments_out, segments_in, sent = _TCP_INFO.unpack(info)
+        except (OSError, struct.error):
+            return None
+        header = (HEADER if options & _TIMESTAMPS else HEADER - 12) + 20 * _is_ipv6(connection)
+        # What the counters miss: the SYNs' options, the SYN-ACK that a listener sent on the
+        # connection's behalf, and the three segments that will close it, or two once one has come.
+        unseen = SYN_OPTIONS + (3 if state == _ESTABLISHED else 2) * header // 2
+        return (
+            sent + header * (segments_out + self._accepted) + unseen,
+            received + header * segments_in + unseen,
+        )
+
+
+def _duplicate(descriptor: int) -> socket.socket:
+    copy = os.dup(descriptor)
+    try:
+        return socket.socket(fileno=copy)
+    except OSError:
+        os.close(copy)
+        raise
+
+
+def _is_ipv6(connection: socket.socket) -> bool:
+    with contextlib.suppress(OSError):
+        host: str = connection.getsockname()[0]
+        return connection.family == socket.AF_INET6 and not host.startswith("::ffff:")
+    return False
