@@ -27,7 +27,7 @@ class Settings:
     rounds: int | None = None
     max_rounds: int | None = None
     sync: Sync = "lockstep"
-    timeout: float = 60.0
+    timeout: float = 30.0
 
     def __post_init__(self) -> None:
         for name, choices in ("algorithm", ALGORITHMS), ("sync", get_args(Sync)):
@@ -67,6 +67,14 @@ class Settings:
     def triggered(self) -> bool:
         """Whether agents may stay silent."""
         return self.algorithm.startswith("et-")
+
+
+def parse_step(text: str) -> Step:
+    """Read `auto` or a number."""
+    try:
+        return "auto" if text == "auto" else float(text)
+    except ValueError:
+        raise InputError(f"step is {text!r}; give a positive number, or auto.") from None
 
 
 def parse_trigger(text: str) -> Trigger:

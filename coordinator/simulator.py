@@ -1,40 +1,42 @@
 """The whole network in one process: the nodes' own iteration, mixed by sparse products."""
 
 import time
-from contextlib import nullcontext
 from itertools import count
-from tempfile import TemporaryFile
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from coordinator.pilot import Observation
-from coordinator.plan import make_plan
-from coordinator.reference import solve_reference
 from coordinator.result import Result, Seconds
 from coordinator.settings import Settings
-from coordinator.supervisor import Job, Progress, Supervisor
+from coordinator.supervisor import Supervisor, make_job
+from coordinator.watch import Watch
 from node.iteration import Iteration
 from topologies.case import Case, Graph
 
 
 def simulate(
-    case: Case, settings: Settings, *, history: bool = False, progress: Progress | None = None
+    case: Case, settings: Settings, watch: Watch | None = None, *, history: bool = False
 ) -> Result:
-    """Run the lockstep iteration to its end."""
+    """Run the lockstep iteration to its end. `history` is short for a watch that only keeps it."""
+    watch = watch or Watch(history=history)
     began = time.monotonic()
-    reference = solve_reference(case)
-    job = Job(case, settings, make_plan(case, settings), reference)
+    job = make_job(case, settings)
     state = Iteration(job.plan.recipe, case.demand, [agent.units for agent in case.agents])
     pull, push = _matrix(case.pull), _matrix(case.push)
-    with TemporaryFile() if history else nullcontext() as record, np.errstate(all="ignore"):
-        supervisor = Supervisor(job, record, progress)
+    with (
+        watch.keeping(case, settings, resumable=False) as (folder, record),
+        np.errstate(all="ignore"),
+    ):
+        supervisor = Supervisor(job, record, watch.progress)
         price_events, mismatch_events, broadcasts = supervisor.sent.T
         started = time.monotonic()
         for round_ in count():
             supervisor.observe(
                 Observation(round_, state.price, state.mismatch, state.allocation, state.residual)
             )
+            if watch.interrupts and not supervisor.status:
+                supervisor.stop("aborted", watch.interrupts[0])
             if supervisor.status:
                 break
             price_fired, mismatch_fired = state.fire(round_)
@@ -45,7 +47,10 @@ def simulate(
                 state.retune(supervisor.knobs)
             state.step(pull @ state.sent_price, push @ state.sent_mismatch)
         seconds = Seconds(started - began, time.monotonic() - started)
-        return supervisor.result(state.cost(), state.violation(), seconds)
+        result = supervisor.result(state.cost(), state.violation(), seconds)
+        if folder:
+            folder.finish(result)
+    return result
 
 
 def _matrix(graph: Graph) -> "csr_array[np.float64]":

@@ -8,8 +8,8 @@ import numpy as np
 from msgspec import Struct
 
 from coordinator.pilot import Observation, Pilot
-from coordinator.plan import Plan
-from coordinator.reference import Reference
+from coordinator.plan import Plan, make_plan
+from coordinator.reference import Reference, solve_reference
 from coordinator.result import Links, Result, Seconds, Status, Traffic
 from coordinator.settings import Settings
 from coordinator.trace import Trace
@@ -21,7 +21,7 @@ from topologies.case import Case
 DRIFT_LIMIT = 1e-7
 
 Progress = Callable[[int, int, float], None]
-"""Takes the round, the round limit, and the estimated error over the tolerance."""
+"""Takes the round, the fixed number of rounds or 0, and the estimated error over the tolerance."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,12 @@ class Job:
     settings: Settings
     plan: Plan
     reference: Reference
+
+
+def make_job(case: Case, settings: Settings) -> Job:
+    """Prepare a run. Raises InputError if the case has no solution or the settings do not fit."""
+    reference = solve_reference(case)
+    return Job(case, settings, make_plan(case, settings), reference)
 
 
 class Memory(Struct):
@@ -88,7 +94,7 @@ class Supervisor:
         if self._trace:
             self._trace.add(seen, self.sent, drift)
         if self._progress:
-            self._progress(seen.round, self.limit, self.pilot.distance)
+            self._progress(seen.round, self.job.settings.rounds or 0, self.pilot.distance)
 
         converged = decision.status == "converged"
         may_stop = converged and self.job.settings.rounds is None

@@ -73,18 +73,19 @@ class Trace:
         return History(
             **{name: rows[name].copy() for name in columns},
             agents=self._agents,
-            fired=np.diff(rows["sent"].astype(np.int64), axis=0, prepend=0),
-            bytes=traffic and _spread(traffic, rows["messages"], np.arange(len(rows))),
+            fired=np.array(np.diff(rows["sent"], axis=0, prepend=0), np.int64),
+            bytes=_spread(traffic, rows["messages"]) if traffic else None,
         )
 
 
-def _spread(traffic: Traffic, messages: Ints, barriers: Ints) -> Ints:
+def _spread(traffic: Traffic, messages: Ints) -> Ints:
     """Running bytes: start-up first, then data by messages and control by barriers."""
+    barriers = np.arange(len(messages))
     weight = (
         traffic.data * messages / messages.max(initial=1)
         + traffic.control * barriers / barriers.max(initial=1)
     ) / max(traffic.total, 1)
-    return np.rint(traffic.startup + (traffic.total - traffic.startup) * weight).astype(np.int64)
+    return np.array(np.rint(traffic.startup + (traffic.total - traffic.startup) * weight), np.int64)
 
 
 def _long_run_share(push: Graph) -> Array:

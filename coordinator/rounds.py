@@ -1,0 +1,157 @@
+"""The course of one generation: which command comes next, given everyone's reports."""
+
+from collections.abc import Callable, Generator, Sequence
+
+import numpy as np
+
+from coordinator.pace import Pace
+from coordinator.pilot import Observation
+from coordinator.supervisor import Supervisor
+from node import wire
+from node.arrays import Ints
+
+SNAPSHOT_EVERY = 100
+
+Commands = dict[int, wire.Command]
+Reports = dict[int, wire.Report]
+Script = Generator[Commands, Reports, None]
+"""Yields commands by agent, and is sent those agents' reports when all have come."""
+
+
+class Rounds:
+    """Runs from a snapshot to the end. `keep(round, states)` is called for each new snapshot."""
+
+    def __init__(
+        self,
+        supervisor: Supervisor,
+        generation: int,
+        round_: int,
+        clock: Callable[[], float],
+        keep: Callable[[int, list[bytes]], None],
+    ) -> None:
+        self._supervisor, self._wiring = supervisor, supervisor.wiring
+        self._generation, self._clock, self._keep = generation, clock, keep
+        self._everyone = range(self._wiring.size)
+        self._round = self._saved = round_
+        self._serial = 0
+        self._sent_before = supervisor.sent.copy()
+        self._updates = 0
+        self._reports: Reports = {}
+        self._opened: Ints | None = None
+        self.allowance = 0.0
+        """Seconds that the current command is meant to take."""
+        self.states: list[bytes] = []
+        """Every agent's final state, once the script has ended."""
+
+    def script(self) -> Script:
+        """The commands, to the last."""
+        supervisor, job = self._supervisor, self._supervisor.job
+        pace = Pace(min(job.settings.timeout / 4, 10)) if job.settings.sync == "paced" else None
+        yield from self._open()
+        self._observe()
+        while not supervisor.status:
+            if pace and pace.is_set:
+                yield from self._epoch(pace, clocked=job.plan.recipe.trigger != "always")
+                self._observe(confirm=False)
+            else:
+                began = self._clock()
+                yield from self._lockstep()
+                self._observe()
+                if pace:
+                    pace.time_round(self._clock() - began)
+        stamp = self._stamp()
+        reports = yield dict.fromkeys(self._everyone, wire.Finish(*stamp))
+        self.states = [reports[agent].state for agent in self._everyone]
+
+    def _stamp(self) -> tuple[int, int]:
+        self._serial += 1
+        return self._generation, self._serial
+
+    def _sent(self) -> Ints:
+        return np.array([self._reports[agent].sent for agent in self._everyone])
+
+    def _open(self) -> Script:
+        self._reports = yield dict.fromkeys(self._everyone, wire.Open(*self._stamp()))
+        self._opened = self._sent()
+
+    def _lockstep(self) -> Script:
+        """One round: each agent waits for exactly those of its sources that fired."""
+        supervisor = self._supervisor
+        if self._opened is None:
+            yield from self._open()
+        assert self._opened is not None
+        supervisor.sent += self._opened
+        fired = self._wiring.messages(self._opened).tolist()
+        hold = supervisor.closing
+        save = not hold and self._round + 1 - self._saved >= SNAPSHOT_EVERY
+        stamp, knobs, starts = self._stamp(), self._knobs(), self._wiring.starts
+        self._reports = yield {
+            agent: wire.Step(
+                *stamp,
+                [
+                    link
+                    for link, sent in enumerate(fired[starts[agent] : starts[agent + 1]])
+                    if sent
+                ],
+                save,
+                hold,
+                knobs,
+            )
+            for agent in self._everyone
+        }
+        self._round += 1
+        self._opened = None if hold else self._sent()
+        self._snapshot(save)
+
+    def _epoch(self, pace: Pace, clocked: bool) -> Script:
+        """Many rounds with no barrier. Periodic methods need no clock: their messages pace them."""
+        supervisor, start = self._supervisor, self._round
+        rounds = pace.epoch(start, supervisor.pilot.distance)
+        until = min(start + rounds, supervisor.pilot.next_review(start), supervisor.limit)
+        save = until - self._saved >= SNAPSHOT_EVERY
+        if self._opened is not None:
+            supervisor.sent += self._opened
+        period = max(round(pace.period * 1e6), 1) if clocked else 0
+        self.allowance = (until - start) * pace.period
+        began = self._clock()
+        self._reports = yield dict.fromkeys(
+            self._everyone, wire.Run(*self._stamp(), until, period, save, self._knobs())
+        )
+        self.allowance = 0.0
+        self._round, self._opened = until, None
+        supervisor.sent += self._sent()
+        due = self._wiring.messages(supervisor.sent - self._sent_before).tolist()
+        yield from self._settle(due, save)
+        if clocked:
+            timings = np.array([self._reports[agent].timing for agent in self._everyone])
+            pace.adjust(sum(due) - self._updates, timings[:, 1].sum(), timings[:, 2].max())
+        else:
+            pace.period = (self._clock() - began) / (until - start)
+        self._updates = sum(due)
+        self._snapshot(save)
+
+    def _settle(self, due: Sequence[int], save: bool) -> Script:
+        """Have agents wait for the updates still in flight, so that the barrier sees all mass."""
+        stamp, starts = self._stamp(), self._wiring.starts
+        commands: Commands = {}
+        for agent, report in self._reports.items():
+            own = list(due[starts[agent] : starts[agent + 1]])
+            if report.timing and report.timing[0] < sum(own):
+                commands[agent] = wire.Settle(*stamp, own, save)
+        if commands:
+            self._reports |= yield commands
+
+    def _knobs(self) -> list[float]:
+        return [float(knob) for knob in self._supervisor.knobs]
+
+    def _snapshot(self, save: bool) -> None:
+        if save:
+            self._saved = self._round
+            self._keep(self._round, [self._reports[agent].state for agent in self._everyone])
+
+    def _observe(self, *, confirm: bool = True) -> None:
+        values = np.array([self._reports[agent].values for agent in self._everyone])
+        m = self._supervisor.job.case.resources
+        price, mismatch, allocation = (values[:, k * m : (k + 1) * m].copy() for k in range(3))
+        seen = Observation(self._round, price, mismatch, allocation, values[:, -1].copy())
+        self._supervisor.observe(seen, confirm=confirm)

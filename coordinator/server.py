@@ -1,0 +1,155 @@
+"""The coordinator's socket and clock, driving a `Barrier`."""
+
+import secrets
+import time
+from collections.abc import Callable
+from typing import IO, Any
+
+import numpy as np
+import zmq
+
+from coordinator.barrier import Barrier
+from coordinator.folder import RunFolder
+from coordinator.result import Result
+from coordinator.roster import listed
+from coordinator.supervisor import Job, Supervisor
+from coordinator.watch import Watch
+from node import addresses, sockets
+from node.errors import InputError
+from node.keys import Keys
+from node.meter import Meter
+
+FIRST_NOTICE, NOTICE_EVERY = 2.0, 3.0
+PARTING = 0.5
+_MORE = int(zmq.SNDMORE) | sockets.NOW
+
+
+class Server:
+    """A bound ROUTER socket, which can serve one job."""
+
+    def __init__(
+        self, host: str, port: int, keys: Keys | None = None, insecure: bool = False
+    ) -> None:
+        self._keys = keys
+        self._context = sockets.make_context()
+        try:
+            self._gatekeeper = sockets.Gatekeeper(self._context) if keys else None
+            self._socket = sockets.make_socket(self._context, zmq.ROUTER, 2**22)
+            self._socket.router_mandatory = True
+            ip, self.port = sockets.listen(self._socket, host, port, keys, insecure)
+        except BaseException:
+            self._context.destroy(linger=0)
+            raise
+        self.address = addresses.join(ip, self.port)
+        self._meters: list[Meter] = []
+
+    def close(self) -> None:
+        """Close every connection."""
+        for meter in self._meters:
+            meter.release()
+        self._context.destroy(linger=0)
+
+    def serve(self, job: Job, watch: Watch, began: float, invite: Callable[[], None]) -> Result:
+        """Run the job with whichever nodes connect. `invite` is called once all is in order."""
+        with watch.keeping(job.case, job.settings, resumable=True) as (folder, record):
+            self._prepare(job, watch, began, folder, record)
+            invite()
+            self._barrier.moved = time.monotonic()
+            with np.errstate(all="ignore"):
+                self._loop(watch)
+                self._part()
+                result = self._barrier.result()
+            if folder:
+                folder.finish(result)
+        return result
+
+    def _prepare(
+        self,
+        job: Job,
+        watch: Watch,
+        began: float,
+        folder: RunFolder | None,
+        record: IO[bytes] | None,
+    ) -> None:
+        ids = job.case.ids
+        public = self._keys.nodes if self._keys else {}
+        if self._gatekeeper:
+            if lacking := [id_ for id_ in ids if id_ not in public]:
+                raise InputError(
+                    f"the keys were made for another case: there is none for {listed(lacking)}. "
+                    "Make new ones with `etdgt keys`."
+                )
+            self._gatekeeper.admitted = {key: id_ for id_, key in public.items()}
+        self._meters = [Meter(accepted=True) for _ in ids]
+        self._barrier = barrier = Barrier(
+            Supervisor(job, record, watch.progress),
+            secrets.randbits(31) + 1,
+            self._send,
+            self._counters,
+            began,
+            log=watch.log,
+            keys=public,
+            store=folder.store if folder else None,
+        )
+        if folder and folder.checkpoint:
+            try:
+                barrier.resume(folder.checkpoint)
+            except ValueError as error:
+                raise InputError(f"{folder.path} cannot be resumed: {error}.") from None
+            watch.log(f"resuming {folder.path} from round {folder.checkpoint.round}")
+
+    def _loop(self, watch: Watch) -> None:
+        barrier, said, notice_at = self._barrier, "", 0.0
+        while not barrier.done:
+            self._receive(min(barrier.deadline - time.monotonic(), 0.1))
+            now = time.monotonic()
+            if watch.interrupts and not barrier.done:
+                barrier.abort(watch.interrupts[0], now)
+            barrier.expire(now)
+            overdue = now - (barrier.deadline - barrier.timeout)
+            if overdue > FIRST_NOTICE and now > notice_at and not barrier.done:
+                notice_at = now + NOTICE_EVERY
+                if (holdup := str(barrier.holdup(now))) != said:
+                    watch.log(said := holdup)
+
+    def _receive(self, pause: float) -> None:
+        """Wait for messages, and take those that have come."""
+        barrier, gatekeeper = self._barrier, self._gatekeeper
+        watched: list[Any] = [self._socket, *([gatekeeper.socket] if gatekeeper else [])]
+        zmq.zmq_poll([(item, sockets.READABLE) for item in watched], max(int(pause * 1000), 1))
+        if gatekeeper:
+            barrier.turn_away(gatekeeper.answer())
+        for frames in sockets.drain(self._socket):
+            if len(frames) != 2:
+                barrier.junk += 1
+                continue
+            route, data = frames[0].bytes, frames[1].bytes
+            user = (sockets.user_of(frames[1]) or "") if gatekeeper else None
+            greeted = barrier.receive(route, data, user, time.monotonic())
+            if greeted is not None:
+                self._meters[greeted].follow(frames[1])
+            if (agent := barrier.roster.routes.get(route)) is not None:
+                self._meters[agent].received(data)
+
+    def _send(self, route: bytes, data: bytes) -> bool:
+        try:
+            self._socket.send(route, _MORE)
+            self._socket.send(data, sockets.NOW)
+        except zmq.ZMQError as error:
+            return error.errno != zmq.EHOSTUNREACH
+        if (agent := self._barrier.roster.routes.get(route)) is not None:
+            self._meters[agent].sent(data)
+        return True
+
+    def _counters(self) -> list[int]:
+        estimated = any(meter.estimated for meter in self._meters)
+        return [0, estimated, *(n for meter in self._meters for n in meter.total()[::-1])]
+
+    def _part(self) -> None:
+        """Give the nodes a moment to take their leave, so that those bytes are counted too."""
+        deadline = time.monotonic() + PARTING
+        while time.monotonic() < deadline:
+            parted = all(meter.has_ended for meter in self._meters)
+            self._receive(0.002)
+            if parted:
+                break
