@@ -1,1 +1,46 @@
-"""Event-triggered dual gradient tracking."""
+"""Event-triggered dual gradient tracking. These names are the whole public API.
+
+    >>> import etdgt
+    >>> etdgt.simulate("ieee14").verified
+    True
+
+Names load on first use, so that `etdgt node` never imports what only a coordinator needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from etdgt._api import *  # noqa: F403
+
+__all__ = [  # noqa: F405
+    "Agent",
+    "Case",
+    "ConvexCost",
+    "Geometric",
+    "InputError",
+    "Piecewise",
+    "Polynomial",
+    "Quadratic",
+    "Reference",
+    "Result",
+    "RunError",
+    "Unit",
+    "build_case",
+    "load_case",
+    "load_run",
+    "minimise",
+    "reference",
+    "run",
+    "simulate",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'etdgt' has no attribute {name!r}")
+        return getattr(import_module("etdgt._api"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

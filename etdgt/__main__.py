@@ -1,0 +1,5 @@
+"""`python -m etdgt`."""
+
+from etdgt.cli import main
+
+main()

@@ -1,0 +1,98 @@
+"""The public functions, and the types that they take and return."""
+
+from pathlib import Path
+
+from coordinator import launcher, simulator
+from coordinator.archive import load_run as load_run
+from coordinator.reference import Reference as Reference
+from coordinator.reference import solve_reference
+from coordinator.result import Result as Result
+from coordinator.settings import Algorithm, Settings, Step, Sync, Trigger
+from coordinator.watch import Watch
+from node.errors import InputError as InputError
+from node.errors import RunError as RunError
+from node.units import ConvexCost as ConvexCost
+from node.units import Piecewise as Piecewise
+from node.units import Polynomial as Polynomial
+from node.units import Quadratic as Quadratic
+from node.units import Unit as Unit
+from topologies.build import build_case as build_case
+from topologies.case import Agent as Agent
+from topologies.case import Case as Case
+from topologies.case import Geometric as Geometric
+from topologies.load import load_case as load_case
+
+
+def simulate(
+    case: Case | str | Path,
+    *,
+    algorithm: Algorithm = Settings.algorithm,
+    step: Step | None = None,
+    trigger: Trigger | None = None,
+    tolerance: float = Settings.tolerance,
+    rounds: int | None = None,
+    max_rounds: int | None = None,
+    history: bool = False,
+    out: str | Path | None = None,
+) -> Result:
+    """Solve a case in this process. The options are those of `etdgt simulate`.
+
+    `case` is a `Case`, or anything that `load_case` takes. `history` fills `Result.history`; `out`
+    does too, and writes a run folder. A run that fails is returned, with `verified` false.
+
+    Raises:
+        InputError: The case or an option cannot be used.
+    """
+    settings = Settings(
+        algorithm=algorithm,
+        step=step,
+        trigger=trigger,
+        tolerance=tolerance,
+        rounds=rounds,
+        max_rounds=max_rounds,
+    )
+    return simulator.simulate(_case(case), settings, _watch(history, out))
+
+
+def run(
+    case: Case | str | Path,
+    *,
+    algorithm: Algorithm = Settings.algorithm,
+    step: Step | None = None,
+    trigger: Trigger | None = None,
+    tolerance: float = Settings.tolerance,
+    rounds: int | None = None,
+    max_rounds: int | None = None,
+    sync: Sync = Settings.sync,
+    timeout: float = Settings.timeout,
+    history: bool = False,
+    out: str | Path | None = None,
+) -> Result:
+    """As `simulate`, but with one OS process per agent, and measured bytes.
+
+    A `ConvexCost` reaches its node by a fork of this process, never over the wire.
+    """
+    settings = Settings(
+        algorithm=algorithm,
+        step=step,
+        trigger=trigger,
+        tolerance=tolerance,
+        rounds=rounds,
+        max_rounds=max_rounds,
+        sync=sync,
+        timeout=timeout,
+    )
+    return launcher.run(_case(case), settings, _watch(history, out))
+
+
+def reference(case: Case | str | Path) -> Reference:
+    """Solve a case centrally, with scipy. Raises InputError if it has no solution."""
+    return solve_reference(_case(case))
+
+
+def _case(case: Case | str | Path) -> Case:
+    return case if isinstance(case, Case) else load_case(case)
+
+
+def _watch(history: bool, out: str | Path | None) -> Watch:
+    return Watch(history=history, out=None if out is None else Path(out))

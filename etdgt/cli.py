@@ -1,0 +1,71 @@
+"""The `etdgt` command. Exit codes: 0 verified, 1 ran but not verified, 2 bad input."""
+
+import json
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from node.errors import InputError, RunError
+
+# Each command's module loads only when it is called: start-up is short, and nodes stay small.
+_MODULES = {
+    "run": "solve",
+    "simulate": "solve",
+    "reference": "cases",
+    "check": "cases",
+    "import": "cases",
+    "report": "study",
+    "compare": "study",
+    "reproduce": "study",
+    "coordinator": "solve",
+    "node": "node",
+    "keys": "deploy",
+    "compose": "deploy",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        module = import_module(f"etdgt.commands.{_MODULES[cmd_name]}")
+        command: click.Command = getattr(module, f"{cmd_name}_command")
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="etdgt")
+def _etdgt() -> None:
+    """Event-triggered dual gradient tracking, as real processes over ZeroMQ.
+
+    Start with `etdgt run ieee14`. A CASE is a bundled name (ieee14, ieee14-exp, ieee14-ramp,
+    ieee118) or a .toml, MATPOWER .m or .mat, or .csv file.
+
+    Exit codes: 0 verified, 1 ran but not verified, 2 bad input.
+    """
+
+
+def main() -> None:
+    """Run the command line, and turn our errors into one plain message."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads spin, and slow nodes.
+    try:
+        _etdgt(prog_name="etdgt")
+    except InputError as error:
+        _fail(str(error), 2)
+    except RunError as error:
+        if "--json" in sys.argv:
+            failure = {"format": 1, "status": "aborted", "verified": False, "message": str(error)}
+            click.echo(json.dumps(failure))
+        _fail(str(error), 1)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.", 2)
+
+
+def _fail(message: str, code: int) -> None:
+    click.echo(f"error: {message}", err=True)
+    sys.exit(code)

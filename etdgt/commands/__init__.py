@@ -1,0 +1,1 @@
+"""The subcommands. Internal: their interface is the command line."""

@@ -1,0 +1,74 @@
+"""`reference`, `check` and `import`: what can be said of a case without running it."""
+
+import json
+import sys
+import textwrap
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from coordinator.reference import solve_reference
+from coordinator.result import FORMAT, reference_to_dict
+from etdgt.commands import options
+from etdgt.commands.files import write_new
+from etdgt.commands.summary import print_reference
+from topologies.case import Case
+from topologies.write import case_to_toml
+
+
+@click.command("reference")
+@options.case_argument
+@options.json_option
+def reference_command(case: Case, as_json: bool) -> None:
+    """Solve CASE centrally, with scipy."""
+    reference = solve_reference(case)
+    _describe(case)
+    if as_json:
+        click.echo(json.dumps(reference_to_dict(reference)))
+    else:
+        print_reference(case, reference)
+
+
+@click.command("check")
+@options.case_argument
+@options.json_option
+def check_command(case: Case, as_json: bool) -> None:
+    """Test CASE against the paper's assumptions.
+
+    Reports feasibility, convexity, the graphs and their mixing rates, and the largest stable step.
+    Exits 2 if the case cannot be solved at all.
+    """
+    from coordinator.check import check_case
+
+    findings = check_case(case)
+    _describe(case)
+    if as_json:
+        click.echo(json.dumps({"format": FORMAT, "findings": [asdict(f) for f in findings]}))
+    else:
+        for finding in findings:
+            mark = {True: "yes", False: "NO", None: ""}[finding.ok]
+            line = f"{mark:<4} {finding.topic}: {finding.text}"
+            click.echo(textwrap.fill(line, 100, subsequent_indent=" " * 5))
+    sys.stdout.flush()
+    solve_reference(case)
+
+
+@click.command("import")
+@options.case_argument
+@click.option(
+    "--out",
+    "-o",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Write to this new file. [default: standard output]",
+)
+def import_command(case: Case, out: Path | None) -> None:
+    """Write CASE as an editable TOML case file."""
+    _describe(case)
+    write_new(out, case_to_toml(case))
+
+
+def _describe(case: Case) -> None:
+    if case.description:
+        click.echo(f"{case.name}: {' '.join(case.description.split())}", err=True)

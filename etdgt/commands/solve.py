@@ -1,0 +1,97 @@
+"""`run`, `simulate` and `coordinator`."""
+
+import json
+import sys
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from coordinator import launcher, simulator
+from coordinator.folder import numbered
+from coordinator.result import Result
+from coordinator.server import Server
+from coordinator.settings import Settings
+from coordinator.watch import Watch
+from etdgt.commands import options
+from etdgt.commands.console import watching
+from etdgt.commands.summary import print_result
+from node import addresses
+from node.keys import read_keys
+from node.member import DEFAULT_TIMEOUT
+from topologies.case import Case
+
+
+@click.command("run")
+@options.case_argument
+@options.settings_options(processes=True)
+@options.out_option
+@options.json_option
+def run_command(case: Case, settings: Settings, out: Path | None, as_json: bool) -> None:
+    """Solve CASE with one process per agent, on this machine."""
+    _solve(case, lambda watch: launcher.run(case, settings, watch), out, as_json)
+
+
+@click.command("simulate")
+@options.case_argument
+@options.settings_options(processes=False)
+@options.out_option
+@options.json_option
+def simulate_command(case: Case, settings: Settings, out: Path | None, as_json: bool) -> None:
+    """Solve CASE with the same iteration, in one process."""
+    _solve(case, lambda watch: simulator.simulate(case, settings, watch), out, as_json)
+
+
+@click.command("coordinator")
+@options.case_argument
+@click.option("--bind", required=True, metavar="HOST:PORT", help="Where nodes reach us.")
+@options.security_options
+@options.settings_options(processes=True, timeout=DEFAULT_TIMEOUT)
+@options.out_option
+@click.option(
+    "--out-under",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="As --out, but in the next of DIR/run-001, DIR/run-002, …",
+)
+@options.json_option
+def coordinator_command(
+    case: Case,
+    bind: str,
+    keys: Path | None,
+    insecure: bool,
+    settings: Settings,
+    out: Path | None,
+    out_under: Path | None,
+    as_json: bool,
+) -> None:
+    """Coordinate CASE for nodes that are started separately.
+
+    If it is killed, start it again with the same command: it carries on from its last checkpoint
+    in --out, or without one from round 0.
+    """
+    if out and out_under:
+        raise click.UsageError("give --out or --out-under, not both.")
+    if out_under:
+        out = numbered(out_under, case, settings)
+    host, port = addresses.split(bind, "--bind")
+    own_keys = read_keys(keys, None) if keys else None
+    with closing(Server(host, port or 0, own_keys, insecure)) as server:
+        _solve(case, lambda watch: launcher.coordinate(case, settings, watch, server), out, as_json)
+
+
+def _solve(case: Case, engine: Callable[[Watch], Result], out: Path | None, as_json: bool) -> None:
+    with watching(out) as watch:
+        if case.description:
+            watch.log(f"{case.name}: {' '.join(case.description.split())}")
+        result = engine(watch)
+    if as_json:
+        click.echo(json.dumps(result.to_dict()))
+        if result.message:
+            click.echo(f"not verified: {result.message}", err=True)
+    else:
+        print_result(result)
+    if out:
+        click.echo(f"results are in {out}", err=True)
+    sys.exit(0 if result.verified else 1)

@@ -1,0 +1,115 @@
+"""Results as a few lines for a person to read."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+import click
+import numpy as np
+
+from coordinator.reference import Reference
+from coordinator.result import Result
+from node.arrays import Array
+from topologies.case import Case
+
+MOST_ROWS = 20
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """Print a table on standard output. The first `left` columns are text, the rest numbers."""
+    from rich.box import SIMPLE_HEAD
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, title in enumerate(header):
+        table.add_column(title, justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    width = None if sys.stdout.isatty() else 200
+    Console(markup=False, highlight=False, emoji=False, width=width).print(table)
+
+
+def print_result(result: Result) -> None:
+    """Each generator beside the reference, the counts, and the verdict."""
+    settings, unit, reference = result.settings, result.power_unit, result.reference
+    where = f"{len(result.ids):,} processes, {settings.sync}" if result.bytes else "simulated"
+    click.echo(f"{result.case}: {settings.algorithm.upper()}, {where}")
+    click.echo(f"method {result.method}, step {result.step:.6g}, trigger {result.trigger}\n")
+    labels = _labels(result.ids, result.names)
+    columns = {f"allocation ({unit})": result.allocation, "reference": reference.allocation}
+    _print_generators(labels, np.flatnonzero(result.units).tolist(), columns)
+
+    facts = {"price": f"{_numbers(result.price)} (reference {_numbers(reference.price)})"}
+    if result.cost is not None:
+        facts["cost"] = f"{_number(result.cost, 4)} (reference {_number(reference.cost, 4)})"
+    facts["imbalance"] = f"{np.abs(result.imbalance).max():.2g} {unit}"
+    facts["rounds"] = (
+        f"{result.rounds:,} in {result.seconds.solve:.2f} s, "
+        f"after {result.seconds.startup:.2f} s of start-up"
+    )
+    facts["events"] = f"{result.events:,} in {result.broadcasts:,} broadcasts"
+    if sent := result.bytes:
+        facts["bytes"] = (
+            f"{sent.total:,}{' (estimated)' if sent.estimated else ''} = {sent.data:,} data "
+            f"+ {sent.control:,} control; payload {sent.payload:,}"
+        )
+    if result.recoveries or result.junk:
+        facts["trouble"] = f"{result.recoveries} recoveries, {result.junk} junk messages dropped"
+    _print_facts(facts)
+    click.secho(f"\n{verdict(result)}", fg="green" if result.verified else "red", bold=True)
+
+
+def verdict(result: Result) -> str:
+    """One line that says whether the answer is right, and how we know."""
+    if not result.verified:
+        return f"NOT VERIFIED ({result.status}): {result.message}"
+    limit = f"(tolerance {result.settings.tolerance:g})"
+    if result.reference.unique:
+        error = f"{result.max_error:.2g} {result.power_unit}"
+        return f"VERIFIED: every allocation is within {error} of the reference {limit}"
+    return f"VERIFIED by cost and balance {limit}; the optimal allocation is not unique"
+
+
+def print_reference(case: Case, reference: Reference) -> None:
+    """The central solution."""
+    click.echo(f"{case.name}: central solution\n")
+    labels = _labels(case.ids, [agent.name for agent in case.agents])
+    generators = [index for index, agent in enumerate(case.agents) if agent.units]
+    _print_generators(labels, generators, {f"allocation ({case.power_unit})": reference.allocation})
+    _print_facts({"price": _numbers(reference.price), "cost": _number(reference.cost, 4)})
+    if not reference.unique:
+        click.echo("\nOther allocations have the same cost.")
+
+
+def _print_generators(labels: list[str], generators: list[int], columns: dict[str, Array]) -> None:
+    resources = next(iter(columns.values())).shape[1]
+    cells = [(agent, k) for agent in generators for k in range(resources)]
+    shown = cells if len(cells) <= 3 * MOST_ROWS else cells[:MOST_ROWS]
+    several = resources > 1
+    print_table(
+        ["agent", *["resource"] * several, *columns],
+        (
+            [labels[i], *[str(k + 1)] * several, *(_number(c[i, k], 4) for c in columns.values())]
+            for i, k in shown
+        ),
+    )
+    if len(shown) < len(cells):
+        click.echo(f"… and {len(cells) - len(shown):,} more; --json has them all")
+    click.echo()
+
+
+def _print_facts(facts: dict[str, str]) -> None:
+    for name, text in facts.items():
+        click.echo(f"{name:<10} {text}")
+
+
+def _labels(ids: Sequence[str], names: Sequence[str]) -> list[str]:
+    return [f"{id_} {name}".strip() for id_, name in zip(ids, names, strict=True)]
+
+
+def _numbers(values: Array) -> str:
+    return ", ".join(_number(value, 6) for value in values.tolist())
+
+
+def _number(value: float, decimals: int) -> str:
+    return f"{value:,.{decimals}f}" if abs(value) < 1e12 else f"{value:.3g}"
