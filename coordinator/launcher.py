@@ -14,11 +14,11 @@ from pathlib import Path
 import psutil
 
 import node
+from coordinator.follow import Watch
 from coordinator.result import Result
 from coordinator.server import Server
 from coordinator.settings import Settings
 from coordinator.supervisor import make_job
-from coordinator.watch import Watch
 from node.errors import InputError
 from node.packing import pack_units
 from topologies.case import Case

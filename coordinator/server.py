@@ -10,10 +10,10 @@ import zmq
 
 from coordinator.barrier import Barrier
 from coordinator.folder import RunFolder
+from coordinator.follow import Watch
 from coordinator.result import Result
 from coordinator.roster import listed
 from coordinator.supervisor import Job, Supervisor
-from coordinator.watch import Watch
 from node import addresses, sockets
 from node.errors import InputError
 from node.keys import Keys

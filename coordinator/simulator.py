@@ -2,15 +2,16 @@
 
 import time
 from itertools import count
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from coordinator.follow import Watch
 from coordinator.pilot import Observation
 from coordinator.result import Result, Seconds
 from coordinator.settings import Settings
 from coordinator.supervisor import Supervisor, make_job
-from coordinator.watch import Watch
 from node.iteration import Iteration
 from topologies.case import Case, Graph
 
@@ -53,7 +54,7 @@ def simulate(
     return result
 
 
-def _matrix(graph: Graph) -> "csr_array[np.float64]":
+def _matrix(graph: Graph) -> Any:
     values, columns, starts = graph.rows()
     size = len(graph.own)
     return csr_array((values, columns.astype(np.int32), starts.astype(np.int32)), (size, size))

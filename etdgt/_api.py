@@ -4,11 +4,11 @@ from pathlib import Path
 
 from coordinator import launcher, simulator
 from coordinator.archive import load_run as load_run
+from coordinator.follow import Watch
 from coordinator.reference import Reference as Reference
 from coordinator.reference import solve_reference
 from coordinator.result import Result as Result
 from coordinator.settings import Algorithm, Settings, Step, Sync, Trigger
-from coordinator.watch import Watch
 from node.errors import InputError as InputError
 from node.errors import RunError as RunError
 from node.units import ConvexCost as ConvexCost

@@ -89,11 +89,11 @@ class _Sockets:
         before = self._assignment.sources if self._assignment else []
         known = {source.id: old for source, old in zip(before, self._subscribers, strict=True)}
         self._subscribers = [
-            known.pop(source.id, None) or Subscriber(self._context, assignment.id, self._keys)
+            known.get(source.id) or Subscriber(self._context, assignment.id, self._keys)
             for source in assignment.sources
         ]
-        for unused in known.values():
-            unused.close()
+        for old in known.values():
+            old.close()
         self._assignment = assignment
         self._publisher.admit(assignment.sinks)
         for subscriber, source in zip(self._subscribers, assignment.sources, strict=True):

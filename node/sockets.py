@@ -92,7 +92,7 @@ def drain(socket: Socket, most: int = 1024) -> Iterator[list[zmq.Frame]]:
 def user_of(frame: zmq.Frame) -> str | None:
     """The node whose key the frame's connection proved."""
     try:
-        return str(frame.get("User-Id"))  # type: ignore[call-overload]
+        return str(frame.get("User-Id"))
     except zmq.ZMQError:
         return None
 

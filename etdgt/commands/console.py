@@ -10,8 +10,8 @@ from pathlib import Path
 
 import click
 
+from coordinator.follow import Watch
 from coordinator.supervisor import Progress
-from coordinator.watch import Watch
 
 BAR_EVERY, LINE_EVERY = 0.1, 2.0
 

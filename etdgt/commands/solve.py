@@ -10,10 +10,10 @@ import click
 
 from coordinator import launcher, simulator
 from coordinator.folder import numbered
+from coordinator.follow import Watch
 from coordinator.result import Result
 from coordinator.server import Server
 from coordinator.settings import Settings
-from coordinator.watch import Watch
 from etdgt.commands import options
 from etdgt.commands.console import watching
 from etdgt.commands.summary import print_result
