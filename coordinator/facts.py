@@ -1,12 +1,14 @@
 """The global facts about a case from which steps, thresholds and stopping are scaled.
 
-They come from costs, limits and demand alone. None needs the optimum.
+They come from costs, limits, demand and the graphs. None needs the optimum.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from coordinator.spectrum import Network
 from node.arrays import Array
 from node.fleet import Fleet
 from topologies.case import Case
@@ -21,6 +23,7 @@ class Facts:
     """
 
     fleet: Fleet
+    network: Network
     power: float
     price: float
     curvature: Array
@@ -31,18 +34,30 @@ class Facts:
         """Whether every unit has one best output at each price, as the paper assumes."""
         return bool((self.curvature > 0).all())
 
-    @property
+    @cached_property
     def response(self) -> Array:
         """By agent, the most that its strongly convex units add per unit of price."""
         each = 1 / np.where(self.curvature > 0, self.curvature, np.inf)
         return np.bincount(self.fleet.owners, each, self.fleet.agents).astype(float)
 
+    def response_near(self, price: Array, width: float) -> Array:
+        """Like `response`, for the units that move within `width` of `price`, where they move."""
+        fleet = self.fleet
+        start, each = np.zeros((fleet.size, fleet.resources)), np.zeros(fleet.size)
+        for move in width * np.eye(fleet.resources):
+            less, more = (fleet.respond(start + price + m, None, start) for m in (-move, move))
+            change = more - less
+            rise = (change * (fleet.marginal(more) - fleet.marginal(less))).sum(axis=1)
+            each = np.maximum(
+                each, (change * change).sum(axis=1) / np.where(rise > 0, rise, np.inf)
+            )
+        return np.bincount(fleet.owners, each, fleet.agents).astype(float)
+
 
 def gather_facts(case: Case) -> Facts:
     """Measure a case."""
     fleet = Fleet([agent.units for agent in case.agents], case.resources)
-    low = fleet.collect(lambda _, family: family.low)
-    high = fleet.collect(lambda _, family: family.high)
+    low, high = fleet.limits()
     forced = abs(np.clip(0, low, high)).sum(axis=0)
     limits = abs(np.concatenate([low, high]))
     total = float(np.maximum(abs(case.demand).sum(axis=0), forced).max())
@@ -54,12 +69,13 @@ def gather_facts(case: Case) -> Facts:
     # Marginal costs when every unit takes the same fraction of its range.
     needed, offered = case.demand.sum(axis=0) - low.sum(axis=0), (high - low).sum(axis=0)
     even = low + (high - low) * np.clip(needed / np.where(offered > 0, offered, 1), 0.05, 1)
-    marginal = abs(fleet.collect(lambda rows, family: family.marginal(even[rows]))).max(axis=1)
+    marginal = abs(fleet.marginal(even)).max(axis=1)
     priced = (marginal > 0) & (room > 0) & np.isfinite(marginal)
     price = _weighted_median(marginal[priced], room[priced]) if priced.any() else 1.0
 
     curvature = fleet.collect(lambda _, family: family.curvature()[:, None])[:, 0]
-    return Facts(fleet, total / fleet.agents, price, np.where(room > 0, curvature, np.inf), room)
+    curvature = np.where(room > 0, curvature, np.inf)
+    return Facts(fleet, Network(case), total / fleet.agents, price, curvature, room)
 
 
 def _weighted_median(values: Array, weights: Array) -> float:

@@ -1,24 +1,31 @@
-"""The coordinator's judgement of a run: when to stop, and when to change the step."""
+"""The coordinator's judgement of a run: when to stop, and when to turn the knobs.
+
+It knows the case and the agents' reports. It never sees the reference, and it never tells an agent
+a price or an allocation.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from typing import Literal
+
+import numpy as np
 
 from coordinator.plan import Plan
 from coordinator.settings import Settings
-from node.arrays import Array
+from coordinator.steering import ProximalSteering, TrackingSteering
+from coordinator.stopping import Observation, Stopping
+from coordinator.watch import Watch
+from node.state import Knobs
 from topologies.case import Case
 
+__all__ = ["Decision", "Observation", "Pilot"]
 
-@dataclass(frozen=True)
-class Observation:
-    """What the agents report at the start of a round. The arrays may be live."""
-
-    round: int
-    price: Array
-    mismatch: Array
-    allocation: Array
-    residual: Array
+# Both periods are prime, so that samples do not fall in step with a short oscillation.
+_SAMPLE_EVERY = 7
+_REVIEW_EVERY = 53
+_FIRST_REVIEW = 25
+# An imbalance of this many times the total demand has blown up.
+_BLOWN_UP = 1e9
 
 
 @dataclass(frozen=True)
@@ -30,38 +37,120 @@ class Decision:
     knobs: tuple[float, ...] = ()
 
 
+_GO_ON, _CONVERGED = Decision(), Decision("converged")
+
+
 class Pilot:
-    """Reviews observations, in order of round."""
+    """Reviews observations in order of round. `distance` is the last error over the tolerance."""
 
     def __init__(self, case: Case, settings: Settings, plan: Plan) -> None:
-        self._demand = case.demand.sum(axis=0)
-        self._tolerance, self._plan = settings.tolerance, plan
-        self._response = float(plan.facts.response.max())
+        self._plan, self._facts = plan, plan.facts
+        self._stopping = Stopping(case, plan.facts, settings.tolerance)
+        self._watch = Watch(np.zeros(case.demand.shape))
+        self._steering = (
+            ProximalSteering() if plan.recipe.rule == "proximal" else TrackingSteering()
+        )
+        self._damping = plan.recipe.constants.get("damping", 1.0)
+        self._knobs = plan.recipe.knobs
+        self._sampled = self._calm_since = 0.0
         self.distance = math.inf
 
     def review(self, seen: Observation) -> Decision:
-        """Judge one round."""
-        imbalance = float(abs(seen.allocation.sum(axis=0) - self._demand).max())
-        self.distance = imbalance / self._tolerance
-        if not imbalance < 1e9 * self._plan.facts.power * len(seen.price):
-            return Decision("diverged", "the iteration blew up. Lower --step, or use --step auto.")
+        """Judge the state at the start of a round."""
+        if seen.round == 0:  # no unit has answered a price yet
+            self.distance = max(self._stopping.distance(seen, 0.0), 2.0)
+            return _GO_ON
+        self.distance = self._stopping.distance(seen, self._knobs.inertia)
         if self.distance <= 1:
-            spread = float((seen.price.max(axis=0) - seen.price.min(axis=0)).max())
-            self.distance = max(self.distance, spread * self._response / self._tolerance)
-        return Decision("converged" if self.distance <= 1 and seen.round else None)
+            return _CONVERGED
+        due = self.next_review(seen.round - 1) == seen.round
+        if not (due or seen.round >= self._sampled + _SAMPLE_EVERY or math.isnan(self.distance)):
+            return _GO_ON
+        self._sampled = seen.round
+        ceiling = _BLOWN_UP * self._facts.power * len(seen.price)
+        if not (abs(seen.mismatch).max() < ceiling and math.isfinite(self.distance)):
+            return Decision("diverged", f"The iteration blew up. {self._too_large()}")
+        self._watch.add(seen.mismatch)
+        self._steering.add(seen)
+        return self._intervene(seen) if due else _GO_ON
 
     def next_review(self, round: int) -> int:
-        """The latest later round that `review` must be shown."""
-        return (round // 50 + 1) * 50
+        """The latest later round that `review` must be shown. Knobs change only in these."""
+        return round + 1 + (_FIRST_REVIEW - round - 1) % _REVIEW_EVERY
 
     def limit_advice(self) -> str:
         """What to change after a run that reached its round limit."""
-        return "Raise --max-rounds, or change --step."
+        if self._watch.strikes:
+            return f"The iteration is oscillating. {self._too_large()}"
+        advice = "It had not settled yet: allow more rounds with --max-rounds"
+        if self._plan.automatic:
+            return f"{advice}, or use a better connected graph."
+        return f"{advice}, or try --step auto."
 
     def save(self) -> list[float]:
         """Everything that changes from review to review."""
-        return [self.distance]
+        total, *watch = astuple(self._watch)
+        own = [self.distance, self._sampled, self._calm_since, *self._knobs]
+        return [*map(float, (*own, *astuple(self._steering), *watch)), *total.ravel().tolist()]
 
     def load(self, state: list[float]) -> None:
         """Go back to a state from `save`."""
-        (self.distance,) = state
+        values = iter(state)
+
+        def take(count: int) -> list[float]:
+            return [next(values) for _ in range(count)]
+
+        self.distance, self._sampled, self._calm_since = take(3)
+        self._knobs = Knobs(*take(len(self._knobs)))
+        self._steering = type(self._steering)(*take(len(fields(self._steering))))
+        watch = take(len(fields(Watch)) - 1)
+        self._watch = Watch(np.reshape(list(values), self._watch.total.shape), *watch)
+
+    def _intervene(self, seen: Observation) -> Decision:
+        plan, watch, knobs = self._plan, self._watch, self._knobs
+        if self._stretch_is_over(seen.round):
+            watch.close(seen.round, self._noise(seen.round))
+        loose = plan.recipe.trigger == "adaptive" and knobs.slack > 0
+        if watch.strikes and (loose or plan.automatic):
+            if loose:
+                knobs = knobs._replace(slack=knobs.slack / 2 if knobs.slack > 0.2 else 0.0)
+            if plan.automatic:
+                knobs = knobs._replace(step=knobs.step / 2)
+                self._steering.back_off()
+            self._calm_since = seen.round
+            watch.forget()
+        elif watch.strikes >= 3:
+            advice = f"The iteration oscillates and is not settling. {self._too_large()}"
+            return Decision("diverged", advice)
+        elif plan.automatic:
+            knobs = self._steering.steer(seen, knobs, self._facts, plan.recipe.knobs, self._damping)
+            if not 0.7 < knobs.step / self._knobs.step < 1.4:
+                watch.forget()
+        changed, self._knobs = knobs != self._knobs, knobs
+        return Decision(knobs=tuple(knobs)) if changed else _GO_ON
+
+    def _stretch_is_over(self, round: int) -> bool:
+        """A stretch must span the slowest swing, and grows so that slow progress still shows."""
+        length, facts = round - self._watch.start, self._facts
+        if self._watch.samples < 4 or length < max(100, (round - self._calm_since) / 3):
+            return False
+        swing = 2 / facts.network.gap
+        if self._knobs.inertia:
+            swing += 6 / math.sqrt(self._knobs.step / self._knobs.inertia * facts.network.overlap)
+        return length * self._damping >= swing
+
+    def _noise(self, round: int) -> float:
+        """The mismatch that rounding and scheduled thresholds can account for."""
+        recipe, facts = self._plan.recipe, self._facts
+        noise = 1e-12 * facts.power * facts.fleet.agents
+        if recipe.trigger == "geometric":
+            response = 1 / self._knobs.inertia if self._knobs.inertia else facts.response.max()
+            for name, factor in ("price", response), ("mismatch", 1.0):
+                level = recipe.column(f"{name}_start") * recipe.column(f"{name}_decay") ** round
+                noise = max(noise, 3 * factor * float(np.max(level)))
+        return noise
+
+    def _too_large(self) -> str:
+        if self._plan.automatic:
+            return f"Give --step a number below {min(self._knobs.step, self._plan.step):.3g}."
+        return f"The step, {self._knobs.step:g}, is too large: lower --step, or use --step auto."

@@ -6,56 +6,126 @@ import numpy as np
 
 from coordinator.facts import Facts, gather_facts
 from coordinator.settings import Settings
+from coordinator.steering import proximal_inertia, proximal_ratio, tracking_step
 from node.arrays import Array
 from node.errors import InputError
 from node.recipe import Recipe
 from topologies.case import Case, Geometric
 
+# The adaptive trigger's one setting; see node.triggers.Adaptive.
+ADAPTIVE = {
+    "damping": 0.45,
+    "price_width": 1.5,
+    "mismatch_width": 0.5,
+    "fading": 0.94,
+    "lead": 1.4,
+    "horizon": 1000.0,
+    "quantised": 1.0,
+}
+# With an automatic step, the paper's rule runs unless it is expected to need more rounds than this.
+_PATIENCE = 3000
+# A unit whose marginal cost rises by less than this share of the price is as good as linear.
+_NEARLY_LINEAR = 1e-3
+_SURPLUS_SHARE = 0.9
+_METHODS = {"tracking": "dual-tracking", "proximal": "proximal-tracking", "surplus": "nn-surplus"}
+
 
 @dataclass(frozen=True)
 class Plan:
-    """What will run. `step` is the first step; the pilot may change it only if `steered`."""
+    """What will run. `step` is the first step, which the pilot may change only if `automatic`."""
 
     recipe: Recipe
     method: str
     step: float
     trigger: str
     max_rounds: int
-    steered: bool
+    automatic: bool
     facts: Facts
 
 
 def make_plan(case: Case, settings: Settings) -> Plan:
     """Choose the rule, the step and the trigger. The same input gives the same plan."""
     facts = gather_facts(case)
-    if not facts.strongly_convex:
-        raise InputError(f"{case.name}: every cost must be strongly convex.")
+    adaptive = settings.trigger == "adaptive"
+    constants = dict(ADAPTIVE) if adaptive else {}
     columns: dict[str, Array] = {}
-    surplus = settings.algorithm.endswith("surplus")
-    step = settings.step or case.step
-    if surplus:
-        if case.resources > 1:
-            raise InputError(f"{settings.algorithm} needs one resource. Choose et-dgt or ddgt.")
-        response = facts.response
-        columns["share"] = case.push.own / np.where(response > 0, response, response.max())
-        step = 0.9
-    elif step is None or step == "auto":
-        step = 0.3 / float(facts.response.max())
-    constants = {"step": float(step)}
-    kind = label = "always"
-    if settings.triggered:
-        chosen = settings.trigger if isinstance(settings.trigger, Geometric) else None
-        default = case.surplus_threshold if surplus else case.threshold
-        threshold = chosen or default or Geometric(0.01 * facts.power, 0.9)
-        kind, label = "geometric", str(threshold)
-        for name in "price", "mismatch":
+    if settings.algorithm.endswith("surplus"):
+        rule, automatic, default = "surplus", False, case.surplus_threshold
+        columns["share"] = _surplus_shares(case, settings, facts)
+        step = _SURPLUS_SHARE if settings.step in (None, "auto") else float(settings.step)
+    else:
+        given, default = settings.step or case.step or "auto", case.threshold
+        automatic = given == "auto"
+        if automatic:
+            rule, step = _automatic(facts, constants.get("damping", 1.0))
+        else:
+            rule, step = "tracking" if facts.strongly_convex else "proximal", float(given)
+    constants["step"] = step
+    if rule == "proximal":
+        constants["inertia"] = step / proximal_ratio(facts)
+
+    kind = label = "adaptive" if adaptive else "always"
+    if adaptive:
+        envelope = 10 * max(facts.price, step * facts.power)
+        constants |= {"envelope": envelope, "price_scale": facts.price}
+        constants["mismatch_scale"] = facts.power
+    elif settings.triggered:
+        chosen = settings.trigger if isinstance(settings.trigger, Geometric) else default
+        pair = (chosen, chosen) if chosen else _default_thresholds(facts, rule, step)
+        kind, label = "geometric", str(pair[1])
+        for name, shared in zip(("price", "mismatch"), pair, strict=True):
             own = [getattr(agent, f"{name}_threshold") for agent in case.agents]
-            if any(own):
-                columns[f"{name}_start"] = np.array([(t or threshold).start for t in own], float)
-                columns[f"{name}_decay"] = np.array([(t or threshold).decay for t in own], float)
-            else:
-                constants[f"{name}_start"] = threshold.start
-                constants[f"{name}_decay"] = threshold.decay
-    rule = "surplus" if surplus else "tracking"
+            for part in "start", "decay":
+                if any(own):
+                    column = [getattr(threshold or shared, part) for threshold in own]
+                    columns[f"{name}_{part}"] = np.array(column, float)
+                else:
+                    constants[f"{name}_{part}"] = float(getattr(shared, part))
+    limit = settings.max_rounds or min(100_000 + 200 * len(case.agents), 1_000_000)
     recipe = Recipe(rule, kind, constants, columns)
-    return Plan(recipe, rule, float(step), label, settings.max_rounds or 100_000, False, facts)
+    return Plan(recipe, _METHODS[rule], step, label, limit, automatic, facts)
+
+
+def _automatic(facts: Facts, damping: float) -> tuple[str, float]:
+    """The rule and its first step, when the user gave no step."""
+    free = facts.room > 0
+    if (facts.curvature[free] * facts.room[free] > _NEARLY_LINEAR * facts.price).all():
+        step, rounds = tracking_step(facts, damping)
+        if rounds * damping <= _PATIENCE:
+            return "tracking", step
+    return "proximal", proximal_ratio(facts) * proximal_inertia(facts)
+
+
+def _default_thresholds(facts: Facts, rule: str, step: float) -> tuple[Geometric, Geometric]:
+    """Thresholds for price and mismatch that fall about as fast as the error can."""
+    from coordinator.steering import T
+
+    start = T["e0"] * facts.power
+    if rule == "surplus":
+        step /= float(facts.response.max()) or 1 / step
+    suppliers = len(np.unique(facts.fleet.owners[facts.room > 0])) or 1
+    decay = 1 - min(facts.network.gap / 4, T["dr"] * suppliers**0.5 / facts.fleet.agents)
+    return Geometric(step * start, decay), Geometric(start, decay)
+
+
+def _surplus_shares(case: Case, settings: Settings, facts: Facts) -> Array:
+    """NN-SURPLUS's c_ii·ℓ_i, after checking what the method needs."""
+    name, way_out = f"{case.name}: {settings.algorithm}", "Choose et-dgt or ddgt."
+    if case.resources > 1:
+        raise InputError(f"{name} handles one resource, not {case.resources}. {way_out}")
+    fleet = facts.fleet
+    if not facts.strongly_convex:
+        agent = case.ids[fleet.owners[facts.curvature.argmin()]]
+        raise InputError(
+            f"{name} needs strongly convex costs, and agent {agent} has one that is not. {way_out}"
+        )
+    zeros = np.zeros((fleet.size, 1))
+    surplus = np.minimum(case.demand, case.demand - fleet.total(fleet.respond(zeros, None, zeros)))
+    if surplus.min() < 0:
+        raise InputError(
+            f"{name} must start with no agent's demand below zero or below its output at a price "
+            f"of 0, and agent {case.ids[surplus.argmin()]} is {-surplus.min():g} "
+            f"{case.power_unit} below. {way_out}"
+        )
+    response = facts.response
+    return case.push.own / np.where(response > 0, response, response.max() or 1.0)

@@ -67,6 +67,19 @@ class Fleet:
             table[rows] = ask(rows, family)
         return table
 
+    def limits(self) -> tuple[Array, Array]:
+        """Every unit's least and greatest output."""
+        return self.collect(lambda _, kind: kind.low), self.collect(lambda _, kind: kind.high)
+
+    def marginal(self, output: Array) -> Array:
+        """Every unit's marginal cost."""
+        return self.collect(lambda rows, family: family.marginal(output[rows]))
+
+    def crowd(self) -> Array:
+        """By agent, the number of its units that are free to move, and at least 1."""
+        free = np.less(*self.limits()).any(axis=1)
+        return np.maximum(np.bincount(self.owners[free], minlength=self.agents), 1.0)
+
     def cost(self, output: Array) -> float:
         """The total cost, constants included."""
         return float(sum(family.value(output[rows]) for rows, family in self.families))

@@ -13,7 +13,7 @@ from node.fleet import Fleet
 from node.quantise import decode, encode
 from node.recipe import Recipe
 from node.rules import RULES
-from node.state import State
+from node.state import Knobs, State
 from node.triggers import TRIGGERS
 from node.units import Unit
 
@@ -35,36 +35,40 @@ class Iteration(State):
             sent_mismatch=np.zeros(demand.shape),
             output=np.zeros((self._fleet.size, resources)),
             residual=np.zeros(agents),
-            knobs=[recipe.constants["step"]],
+            knobs=recipe.knobs,
         )
         self.price_code: Ints = np.zeros(demand.shape, np.int64)
         self.mismatch_code: Ints = np.zeros(demand.shape, np.int64)
         self._rule = RULES[recipe.rule](recipe, self._fleet)
-        self._trigger = TRIGGERS[recipe.trigger](recipe, agents)
+        self._trigger = TRIGGERS[recipe.trigger](recipe, (agents, resources))
         self._damping = recipe.constants.get("damping", 1.0)
         self._constants, self._quantised = recipe.constants, recipe.quantised
 
     def fire(self, round: int) -> tuple[Flags, Flags]:
-        """Decide who sends a price and who a mismatch, and update the sent values to match."""
+        """Decide who sends a price and who a mismatch, and update the sent values to match.
+
+        With quantisation, the codes are good only in the rows that fired.
+        """
         price, mismatch = self._trigger.decide(self, round)
+        count = np.count_nonzero
         if self._quantised:
-            self.price_code = _send_code(
-                self.price, self.sent_price, price, self._constants["price_scale"]
-            )
-            self.mismatch_code = _send_code(
-                self.mismatch, self.sent_mismatch, mismatch, self._constants["mismatch_scale"]
-            )
-        elif price is self._trigger.everyone:
-            self.sent_price[:] = self.price
-            self.sent_mismatch[:] = self.mismatch
+            if count(price):
+                rows, scales = price.nonzero()[0], self._constants
+                offer = self._trigger.offer(self)
+                self.price_code[rows] = _send(offer, self.sent_price, rows, scales["price_scale"])
+                self.mismatch_code[rows] = _send(
+                    self.mismatch, self.sent_mismatch, rows, scales["mismatch_scale"]
+                )
         else:
-            self.sent_price = np.where(price[:, None], self.price, self.sent_price)
-            self.sent_mismatch = np.where(mismatch[:, None], self.mismatch, self.sent_mismatch)
+            if fired := count(price):
+                self.sent_price = _choose(price, fired, self._trigger.offer(self), self.sent_price)
+            if fired := count(mismatch):
+                self.sent_mismatch = _choose(mismatch, fired, self.mismatch, self.sent_mismatch)
         return price, mismatch
 
     def step(self, mixed_price: Array, mixed_mismatch: Array) -> None:
         """Finish the round, given R @ sent_price and C @ sent_mismatch, which it overwrites."""
-        mixed_price -= self.sent_price
+        self._trigger.correct(self, mixed_price)
         mixed_mismatch -= self.sent_mismatch
         if self._damping != 1:
             mixed_price *= self._damping
@@ -77,9 +81,8 @@ class Iteration(State):
 
     def retune(self, knobs: Sequence[float]) -> None:
         """Take the coordinator's new knobs. An empty sequence changes nothing."""
-        if len(knobs) not in (0, len(self.knobs)):
-            raise ValueError(f"got {len(knobs)} knobs for a rule that has {len(self.knobs)}.")
-        self.knobs[: len(knobs)] = map(float, knobs)
+        if len(knobs):
+            self.knobs = Knobs(*map(float, knobs))
 
     def save(self) -> bytes:
         """Everything that changes from round to round."""
@@ -97,7 +100,7 @@ class Iteration(State):
             raise ValueError("a saved state holds a value that is not finite.")
         for part in parts:
             part[:], values = values[: part.size].reshape(part.shape), values[part.size :]
-        self.knobs = values.tolist()
+        self.knobs = Knobs(*values.tolist())
         self.allocation = self._fleet.total(self.output)
 
     def cost(self) -> float:
@@ -110,14 +113,15 @@ class Iteration(State):
 
     def _evolving(self) -> list[Array]:
         hats = self.sent_price, self.sent_mismatch
-        return [self.price, self.mismatch, *hats, self.output, self.residual, self._trigger.memory]
+        return [self.price, self.mismatch, *hats, self.output, self.residual, *self._trigger.memory]
 
 
-def _send_code(value: Array, sent: Array, fired: Flags, scale: float) -> Ints:
-    """Move the rows of `sent` that fired towards `value`, and return the codes that say how far."""
-    code = np.zeros(value.shape, np.int64)
-    rows = fired.nonzero()[0]
-    if len(rows):
-        code[rows] = chosen = encode(value[rows] - sent[rows], scale)
-        sent[rows] += decode(chosen, scale)
+def _choose(fired: Flags, count: int, value: Array, sent: Array) -> Array:
+    return value.copy() if count == len(fired) else np.where(fired[:, None], value, sent)
+
+
+def _send(value: Array, sent: Array, rows: Ints, scale: float) -> Ints:
+    """Move some rows of `sent` towards `value`, and return the codes that say how far."""
+    code = encode(value[rows] - sent[rows], scale)
+    sent[rows] += decode(code, scale)
     return code

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from node.arrays import Array
+from node.state import Knobs
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,11 @@ class Recipe:
     def quantised(self) -> bool:
         """Whether broadcasts carry 16-bit differences instead of whole values."""
         return self.trigger == "adaptive" and bool(self.constants.get("quantised", 0))
+
+    @property
+    def knobs(self) -> Knobs:
+        """The knobs as they stand in round 0."""
+        return Knobs(self.constants["step"], self.constants.get("inertia", 0.0))
 
     def column(self, name: str) -> Array | float:
         """A number that may differ by agent, shaped to scale the rows of an (n, m) array."""

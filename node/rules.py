@@ -5,7 +5,7 @@ import numpy as np
 from node.arrays import Array
 from node.fleet import Fleet
 from node.recipe import Recipe
-from node.state import State
+from node.state import State, lengths
 
 
 class Tracking:
@@ -18,10 +18,11 @@ class Tracking:
 
     def __init__(self, recipe: Recipe, fleet: Fleet) -> None:
         self.fleet = fleet
+        self.damping = recipe.constants.get("damping", 1.0)
 
     def advance(self, state: State, pull: Array, push: Array) -> None:
         """Take one round, given pull = R x̂ − x̂ and push = C ŝ − ŝ, which it may overwrite."""
-        pull += state.knobs[0] * state.mismatch
+        pull += (self.damping * state.knobs.step) * state.mismatch
         state.price += pull
         state.mismatch += push
         self.dispatch(state, state.price, None)
@@ -47,9 +48,39 @@ class Surplus(Tracking):
         self._share = recipe.column("share")
 
     def advance(self, state: State, pull: Array, push: Array) -> None:
-        state.price += np.minimum(pull, 0.0) + state.knobs[0] * self._share * state.mismatch
+        step = self.damping * state.knobs.step * self._share
+        state.price += np.minimum(pull, 0.0) + step * state.mismatch
         state.mismatch += push
         self.dispatch(state, state.price, None)
 
 
-RULES: dict[str, type[Tracking]] = {"tracking": Tracking, "surplus": Surplus}
+class Proximal(Tracking):
+    """Tracking for any convex cost. A unit moves from its last output against an inertia ρ:
+
+    x ← x + (R x̂ − x̂) + α s
+    s ← s + (C ŝ − ŝ)
+    w ← argmin F(w) − (x + ρ s)ᵀw + (k ρ / 2)·‖w − w_old‖²,  for each of an agent's k free units
+    s ← s − Δw
+
+    At rest s = 0 and w = w_old, so both added terms vanish and the optimum is not moved.
+    The residual is how far the agent's units moved.
+    """
+
+    def __init__(self, recipe: Recipe, fleet: Fleet) -> None:
+        super().__init__(recipe, fleet)
+        self._crowd = fleet.spread(fleet.crowd()[:, None])
+
+    def advance(self, state: State, pull: Array, push: Array) -> None:
+        step, inertia, _ = state.knobs
+        pull += (self.damping * step) * state.mismatch
+        state.price += pull
+        state.mismatch += push
+        if self.fleet.size:
+            before = state.output
+            signal = state.price + (self.damping * inertia) * state.mismatch
+            self.dispatch(state, signal, inertia * self._crowd)
+            moved = lengths(state.output - before)
+            state.residual = np.bincount(self.fleet.owners, moved, self.fleet.agents).astype(float)
+
+
+RULES: dict[str, type[Tracking]] = {"tracking": Tracking, "surplus": Surplus, "proximal": Proximal}

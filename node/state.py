@@ -1,10 +1,23 @@
 """The numbers that an iteration carries from one round to the next."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from node.arrays import Array
+
+
+class Knobs(NamedTuple):
+    """The few numbers that the coordinator may change during a run, the same for all agents.
+
+    `step` is α. `inertia` is the proximal rule's ρ. `slack`, from 1 down to 0, scales the adaptive
+    trigger's thresholds.
+    """
+
+    step: float
+    inertia: float = 0.0
+    slack: float = 1.0
 
 
 @dataclass(slots=True)
@@ -12,7 +25,7 @@ class State:
     """Rows are agents, except in `output`, where they are units.
 
     In the paper's symbols, `price` is w̃, `mismatch` is s, `allocation` is w, and the `sent_`
-    values are their hats. `knobs` are the few numbers that the coordinator may change, step first.
+    values are their hats.
     """
 
     price: Array
@@ -22,7 +35,7 @@ class State:
     sent_mismatch: Array
     output: Array
     residual: Array
-    knobs: list[float]
+    knobs: Knobs
 
 
 def lengths(vectors: Array) -> Array:

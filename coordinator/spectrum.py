@@ -1,0 +1,126 @@
+"""How fast the graphs mix, and how the paper's iteration behaves near a fixed point."""
+
+import math
+from collections.abc import Callable
+from functools import cache, cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from node.arrays import Array
+from topologies.case import Case, Graph
+
+# Up to this many agents, the linearised iteration's eigenvalues are computed outright.
+DENSE_AGENTS = 160
+# The most multiplications that one power iteration may spend.
+_BUDGET = 1e8
+
+
+class Network:
+    """The pull matrix R and the push matrix C of a case. Everything is computed on first use."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self.size = len(case.agents)
+
+    @cached_property
+    def pull(self) -> "csr_array[np.float64]":
+        """R."""
+        return _matrix(self._case.pull)
+
+    @cached_property
+    def push(self) -> "csr_array[np.float64]":
+        """C."""
+        return _matrix(self._case.push)
+
+    @cached_property
+    def gaps(self) -> tuple[float, float]:
+        """For R and for C, the share of a disagreement that one round removes in the long run."""
+        return _gap(self.pull), _gap(self.push.T.tocsr())
+
+    @property
+    def gap(self) -> float:
+        """The gap of the slower graph."""
+        return min(self.gaps)
+
+    @cached_property
+    def overlap(self) -> float:
+        """π_Rᵀπ_C: the agreed price moves by step × overlap × total mismatch in a round."""
+        weight = share = np.full(self.size, 1 / self.size)
+        reverse = self.pull.T.tocsr()
+        for _ in range(int(min(5 / self.gap + 5, _most_products(self.pull)))):
+            weight, share = reverse @ weight, self.push @ share
+        return float((weight * share).sum())
+
+    def radius(self, step: float, response: Array, damping: float = 1.0) -> float:
+        """The factor by which the error of the linearised iteration changes in each round.
+
+        `response` is the output that each agent adds per unit of price. The eigenvalue 1, which
+        belongs to the conserved mass, is left out.
+        """
+        identity = np.eye(self.size)
+        pull = damping * (self.pull.toarray() - identity)
+        push = damping * (self.push.toarray() - identity)
+        gain = step * response[:, None]
+        # The state is (x, α s). Subtracting a multiple of the mass moves its eigenvalue to 0.
+        matrix = np.block(
+            [
+                [identity + pull, damping * identity],
+                [-gain * pull - gain.T / self.size, identity + push - damping * gain * identity],
+            ]
+        )
+        matrix[self.size :, self.size :] -= 1 / self.size
+        return float(abs(np.linalg.eigvals(matrix)).max())
+
+    def best_step(self, response: Array, damping: float = 1.0) -> tuple[float, float]:
+        """A step that makes the error fall about fastest, and the share it then loses a round."""
+        total, most = float(response.sum()) * self.overlap, float(response.max())
+        guess = min(0.6 / (most * damping), 0.3 * self.gap / total)
+        if self.size > DENSE_AGENTS:
+            return guess, damping * guess * total
+
+        @cache
+        def radius(notch: int) -> float:
+            return round(self.radius(guess * 2 ** (notch / 8), response, damping), 11)
+
+        notch = _descend(radius)
+        return guess * 2 ** (notch / 8), 1 - radius(notch)
+
+
+def _descend(height: Callable[[int], float]) -> int:
+    """The integer, searched for from 0, at which a function with one valley is lowest."""
+    place = 0
+    for stride in 4, 2, 1:
+        for move in stride, -stride:
+            start = place
+            while abs(place) < 240 and height(place + move) < height(place):
+                place += move
+            if place != start:
+                break
+    return place
+
+
+def _matrix(graph: Graph) -> "csr_array[np.float64]":
+    values, columns, starts = graph.rows()
+    return csr_array((values, columns, starts), (len(graph.own), len(graph.own)))
+
+
+def _most_products(matrix: "csr_array[np.float64]") -> float:
+    return min(max(_BUDGET / matrix.nnz, 64), 20_000)
+
+
+def _gap(matrix: "csr_array[np.float64]") -> float:
+    """1 − |λ₂| of a row-stochastic matrix, from how fast it flattens a fixed random vector."""
+    vector = np.random.PCG64(0).random_raw(matrix.shape[0]) / 2.0**64
+    logs = [0.0]
+    while len(logs) < 8 or (logs[-1] > -30 and 8 * len(logs) < _most_products(matrix)):
+        for _ in range(8):
+            vector = matrix @ vector
+        vector -= vector.mean()
+        size = math.sqrt((vector * vector).sum())
+        if size < 1e-14:
+            return 1.0
+        vector /= size
+        logs.append(logs[-1] + math.log(size))
+    half = len(logs) // 2
+    return max(-math.expm1((logs[-1] - logs[half]) / (8 * (len(logs) - 1 - half))), 1e-12)
