@@ -9,6 +9,8 @@ from node.arrays import Array
 from node.recipe import Recipe
 from node.wire import MISMATCH, PRICE, Assign, JunkError, Update
 
+MOST_HELD = 1024
+
 
 class Inbox:
     """Holds each source's last values. Updates wait here until the agent reaches their round."""
@@ -32,6 +34,7 @@ class Inbox:
         self._mismatch = [self._zero] * (len(sources) + 1)
         self._latest = [assignment.round - 1] * len(sources)
         self._queues: list[deque[Update]] = [deque() for _ in sources]
+        self._ahead: list[dict[int, Update]] = [{} for _ in sources]
         self.unproven = set(range(len(sources)))
         self.received = [0] * len(sources)
         self.applied = 0
@@ -39,18 +42,25 @@ class Inbox:
         self.worst = 0
 
     def put(self, link: int, update: Update) -> None:
-        """Take an update. Repeats are ignored, and so is any that follows a lost one."""
+        """Take an update. A repeat is ignored, and one that follows a gap waits for it to fill."""
         if update.generation != self._generation:
             return
         self._check(link, update)
-        if link in self.unproven:
-            if not update.gap:
+        if not update.gap:
+            if link in self.unproven:
                 self.unproven.remove(link)
                 self._price[link] = update.price or self._zero
                 self._mismatch[link] = update.mismatch or self._zero
-        elif update.gap and update.round - update.gap == self._latest[link]:
-            self._latest[link] = update.round
-            self._queues[link].append(update)
+            return
+        ahead, previous = self._ahead[link], update.round - update.gap
+        if previous < self._latest[link]:
+            return
+        if len(ahead) + len(self._queues[link]) > MOST_HELD:
+            raise JunkError("more updates than an epoch has rounds")
+        ahead[previous] = update
+        while following := ahead.pop(self._latest[link], None):
+            self._latest[link] = following.round
+            self._queues[link].append(following)
             self.received[link] += 1
 
     def _check(self, link: int, update: Update) -> None:
