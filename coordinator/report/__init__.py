@@ -1,0 +1,1 @@
+"""Pages and figures. `run`, `comparison` and `paper` each build a `page.Page`."""

@@ -1,0 +1,126 @@
+"""What every figure shares: its look, its axes, and how it becomes a file."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from node.arrays import Array, Ints
+
+MARK = "Made by etdgt"
+"""Near the start of every page and figure, so that we know which files we may replace."""
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.
+BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2 #d55e00 #009e73 #e69f00 #cc79a7 #56b4e9".split()  # noqa: SIM905
+INK, GREY = "#1f2933", "#7b8794"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "#5d3a9b", "#8c510a", INK)
+WIDTH, HEIGHT = 5.4, 3.5
+MOST_POINTS = 2000
+
+_LOOK: dict[str, Any] = {
+    "text.parse_math": False,  # A dollar sign in a name or a unit is a dollar sign.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "etdgt",
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.xmargin": 0.01,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e9ecef",
+    "lines.linewidth": 1.4,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5,
+    "figure.figsize": (WIDTH, HEIGHT),
+    "figure.constrained_layout.use": True,
+}
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def render(draw: Callable[[Figure], None], kind: str) -> bytes:
+    """Draw on a new figure, and return it as a "png" or "svg" file that holds no date."""
+    file = io.BytesIO()
+    metadata = {"Creator": MARK, "Date": None} if kind == "svg" else {"Software": MARK}
+    with (
+        matplotlib.style.context(_LOOK, after_reset=True),
+        warnings.catch_warnings(),
+        np.errstate(all="ignore"),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure()
+        draw(figure)
+        figure.savefig(file, format=kind, dpi=300, metadata=metadata)
+    return file.getvalue()
+
+
+def label(text: str, most: int = 14) -> str:
+    """A user's text, cut to fit a figure, without characters that XML cannot hold."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def curve(axes: Axes, x: Ints | Array, y: Array, *, log: bool = False, **look: Any) -> None:
+    """Plot a series. What the axis cannot show is left as a gap; `log` plots decades."""
+    y = np.log10(y) if log else np.where(np.abs(y) < 1e100, y, np.nan)
+    y = np.where(np.isfinite(y), y, np.nan)
+    kept = _outline(y)
+    if np.isfinite(y).sum() <= 30:  # Too few for a line to tell where they are.
+        look |= {"marker": "o", "markersize": 3}
+    axes.plot(x[kept], y[kept], **look)
+
+
+def _outline(y: Array) -> Ints:
+    """Rows that draw the same picture as all of them: each stretch's lowest and highest."""
+    if len(y) <= MOST_POINTS:
+        return np.arange(len(y))
+    length = math.ceil(2 * len(y) / MOST_POINTS)
+    stretches = np.pad(np.nan_to_num(y), (0, -len(y) % length), "edge").reshape(-1, length)
+    starts = length * np.arange(len(stretches))
+    ends = [0, len(y) - 1]
+    return np.unique(np.r_[ends, starts + stretches.argmin(1), starts + stretches.argmax(1)])
+
+
+def decades(axes: Axes) -> None:
+    """Label a y axis that was drawn with `log`, once everything is on it."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, math.floor(high) - 1), max(high, math.ceil(low) + 1))
+    axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 3, 5, 10]))
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(
+        FuncFormatter(lambda y, _: f"10{str(round(y)).translate(_SUPERSCRIPT)}")
+    )
+
+
+def counting(axes: Axes, title: str = "round", bins: int = 6) -> None:
+    """Make x an axis of whole numbers from zero."""
+    axes.set_xlim(0, max(axes.get_xlim()[1], 1))
+    axes.xaxis.set_major_locator(MaxNLocator(bins, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: short(x)))
+    axes.set_xlabel(title)
+
+
+def short(count: float) -> str:
+    """A count for an axis: 2,500, 40k, 1.5M."""
+    for size, least, prefix in (1e9, 1e9, "G"), (1e6, 1e6, "M"), (1e3, 1e4, "k"):
+        if count >= least:
+            return f"{count / size:.4g}{prefix}"
+    return f"{count:,.0f}"
+
+
+def legend(figure: Figure, axes: Axes, columns: int = 4) -> None:
+    """Put the key above the plot, where it hides nothing."""
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
