@@ -4,9 +4,10 @@ import math
 from statistics import median
 
 TIMED_ROUNDS = 3
-MARGIN = 1.25
 SHORTEST_EPOCH, FIRST_EPOCH, LONGEST_EPOCH = 8, 40, 100
-TOLERATED_SHARE, TOLERATED_ROUNDS = 0.03, 2
+# The mean lateness of an update, in rounds. The pace settles at half of it.
+TOLERATED_LATENESS = 0.4
+MOST_QUICKENING, MOST_SLOWING = 0.75, 5.0
 
 
 class Pace:
@@ -18,7 +19,7 @@ class Pace:
     def __init__(self, longest: float) -> None:
         self._longest = longest
         self._timings: list[float] = []
-        self._measured = 0.0
+        self._shortest = 0.0
         self._last: tuple[int, float] | None = None
         self.period = 0.0
 
@@ -30,15 +31,14 @@ class Pace:
     def time_round(self, seconds: float) -> None:
         """Take the duration of a lockstep round: latency and computing, under the present load."""
         self._timings.append(seconds)
-        self._measured = self.period = MARGIN * median(self._timings)
+        self.period = median(self._timings)
+        self._shortest = self.period / 2  # A lockstep round takes two hops, and a paced one, one.
 
-    def adjust(self, updates: int, late: int, worst: int) -> None:
-        """Take an epoch's count of updates, of late ones, and the most rounds that one was late."""
-        if worst > TOLERATED_ROUNDS or late > TOLERATED_SHARE * updates:
-            self.period *= min(max(1.5, worst / TOLERATED_ROUNDS / 2), 8)
-        elif not late:
-            self.period = max(0.75 * self.period, self._measured)
-        self.period = min(self.period, self._longest)
+    def adjust(self, updates: int, lateness: int) -> None:
+        """Take an epoch's count of updates, and the rounds by which they came late, added up."""
+        excess = lateness / max(updates, 1) / TOLERATED_LATENESS
+        factor = min(max(math.sqrt(2 * excess), MOST_QUICKENING), MOST_SLOWING)
+        self.period = min(max(factor * self.period, self._shortest), self._longest)
 
     def epoch(self, round_: int, distance: float) -> int:
         """Rounds until the next barrier: to where convergence is expected, within bounds.

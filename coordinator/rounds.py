@@ -124,7 +124,7 @@ class Rounds:
         yield from self._settle(due, save)
         if clocked:
             timings = np.array([self._reports[agent].timing for agent in self._everyone])
-            pace.adjust(sum(due) - self._updates, timings[:, 1].sum(), timings[:, 2].max())
+            pace.adjust(sum(due) - self._updates, int(timings[:, 1].sum()))
         else:
             pace.period = (self._clock() - began) / (until - start)
         self._updates = sum(due)

@@ -38,8 +38,7 @@ class Inbox:
         self.unproven = set(range(len(sources)))
         self.received = [0] * len(sources)
         self.applied = 0
-        self.late = 0
-        self.worst = 0
+        self.lateness = 0
 
     def put(self, link: int, update: Update) -> None:
         """Take an update. A repeat is ignored, and one that follows a gap waits for it to fill."""
@@ -92,8 +91,7 @@ class Inbox:
                 self._mismatch[link] = _after(before, update.mismatch, mismatch_scale)
                 self.applied += 1
                 if lateness := round_ - update.round:
-                    self.late += 1
-                    self.worst = max(self.worst, lateness)
+                    self.lateness += lateness
                     change = np.subtract([self._mismatch[link]], [before])
                     amount = self._push_weight.get(link, 0.0) * lateness * change
                     owed = amount if owed is None else owed + amount

@@ -78,14 +78,14 @@ class Report(Message, tag=2):
 
     `sent` is price events, mismatch events and broadcasts since the last command. `values` is
     price, mismatch, allocation and residual. After paced rounds, `timing` is updates applied in
-    this generation, updates that came late, and the most rounds by which one did.
+    this generation, and the rounds by which this epoch's came late, added up.
     """
 
     generation: Count
     serial: Count
     sent: tuple[Count, Count, Count]
     values: list[Number]
-    timing: tuple[Count, Count, Count] | None = None
+    timing: tuple[Count, Count] | None = None
     state: bytes = b""
     counters: list[Count] = []
 

@@ -60,7 +60,7 @@ class Worker:
             if command.knobs:
                 self._state.retune(command.knobs)
         if isinstance(command, wire.Run):
-            self.inbox.late = self.inbox.worst = 0
+            self.inbox.lateness = 0
             self.tick = now + command.period * 1e-6 if command.period else math.inf
 
     def advance(self, now: float) -> wire.Report | None:
@@ -150,7 +150,7 @@ class Worker:
             command.serial,
             (self._sent[0], self._sent[1], self._sent[2]),
             wire.compact(values),
-            (inbox.applied, inbox.late, inbox.worst) if paced else None,
+            (inbox.applied, inbox.lateness) if paced else None,
             snapshot,
         )
 

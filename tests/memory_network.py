@@ -24,7 +24,8 @@ class Weather:
     repeat: float = 0.0
     delay: float = 0.001
     straggle: float = 0.0
-    """The share of messages that take up to three seconds."""
+    """The share of messages that take up to `stall` seconds."""
+    stall: float = 3.0
 
 
 class MemoryNode:
@@ -131,7 +132,7 @@ class MemoryNetwork:
     def carry(self, deliver):
         chance, weather = self.random.random, self.weather
         for _ in range((chance() >= weather.loss) + (chance() < weather.repeat)):
-            longest = 3 if chance() < weather.straggle else weather.delay
+            longest = weather.stall if chance() < weather.straggle else weather.delay
             self.at(self.now + longest * (0.5 + chance()) / 1.5, deliver)
 
     def start(self, id_):

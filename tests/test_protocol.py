@@ -215,7 +215,7 @@ SAMPLES = [
     for message in (
         wire.Update(1, 7, 1, [1.5], [-2.5]),
         wire.Hello(wire.PROTOCOL, "a", 5, "host", 80),
-        wire.Report(1, 2, (1, 1, 1), [1.5, 2.5, 0, 0], (3, 0, 0), b"state", [1, 2]),
+        wire.Report(1, 2, (1, 1, 1), [1.5, 2.5, 0, 0], (3, 0), b"state", [1, 2]),
         wire.Run(1, 2, 50, 3000, True, [0.1]),
     )
 ]
