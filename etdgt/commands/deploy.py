@@ -1,12 +1,23 @@
 """`keys` and `compose`: what a run on several machines or containers needs."""
 
+from dataclasses import fields
 from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
+from coordinator.compose import Deployment, compose_file, stack_file
+from coordinator.launcher import MOST_PROCESSES
+from coordinator.settings import Settings
+from coordinator.supervisor import make_job
 from etdgt.commands import options
-from node.keys import COORDINATOR_FILE, write_keys
+from etdgt.commands.files import write_new
+from node.errors import InputError
+from node.keys import COORDINATOR_FILE, file_name, read_keys, write_keys
+from node.member import DEFAULT_TIMEOUT
 from topologies.case import Case
+from topologies.graphs import SHAPES
+from topologies.load import BUNDLED
 
 
 @click.command("keys")
@@ -27,3 +38,88 @@ def keys_command(case: Case, out: Path) -> None:
         "each machine only the node-ID.key files of its own agents.",
         err=True,
     )
+
+
+@click.command("compose")
+@options.case_argument
+@options.settings_options(processes=True, timeout=DEFAULT_TIMEOUT)
+@options.security_options
+@click.option("--stack", is_flag=True, help="Write it for `docker stack deploy`.")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A new file. [default: standard output, to be kept in this folder]",
+)
+def compose_command(
+    case: Case, settings: Settings, keys: Path | None, insecure: bool, stack: bool, out: Path | None
+) -> None:
+    """Write a compose file that runs CASE, with a container for each agent.
+
+    Its network is private to one machine, so keys are optional. That of a stack spans machines,
+    and needs --keys or --insecure.
+    """
+    if stack and not (keys or insecure):
+        raise InputError(
+            "a stack's traffic crosses machines. Give --keys DIR (see `etdgt keys`), or "
+            "--insecure on a network that you trust."
+        )
+    if len(case.ids) > MOST_PROCESSES:
+        raise InputError(
+            f"this case needs {len(case.ids):,} containers, and one coordinator serves at most "
+            f"{MOST_PROCESSES:,}. `etdgt simulate` runs the same iteration in one process."
+        )
+    if keys:
+        _check_keys(keys, case)
+    make_job(case, settings)  # What the coordinator would refuse is refused before any build.
+    given = click.get_current_context().params
+    graph = given["graph"]
+    run = Deployment(
+        ids=case.ids,
+        case=given["case"] if given["case"] in BUNDLED else Path(given["case"]),
+        graph=graph if graph in (None, "lines", *SHAPES) else Path(graph),
+        options=_as_typed("seed", "encoding", *(field.name for field in fields(Settings))),
+        node_options=_as_typed("timeout"),
+        keys=keys,
+        folder=out.parent if out else Path(),
+    )
+    source = None if stack else _find_checkout(run.folder)
+    write_new(out, stack_file(run) if stack else compose_file(run, source))
+    if source is None:
+        click.echo(
+            "this file does not build the image. Run `docker build -t etdgt .` in a checkout of "
+            "etdgt first, or set ETDGT_IMAGE to an image that every machine can pull.",
+            err=True,
+        )
+
+
+def _as_typed(*names: str) -> list[str]:
+    """Those of the named options that the user gave, as words for another command."""
+    context = click.get_current_context()
+    return [
+        word
+        for option in context.command.params
+        if option.name in names
+        and context.get_parameter_source(option.name) is ParameterSource.COMMANDLINE
+        for word in (option.opts[0], str(context.params[option.name]))
+    ]
+
+
+def _check_keys(folder: Path, case: Case) -> None:
+    """Refuse now what would otherwise leave the containers waiting for each other."""
+    ours = read_keys(folder, None)
+    for id_ in case.ids:
+        theirs = read_keys(folder, id_)
+        if (theirs.public.decode(), theirs.coordinator) != (ours.nodes.get(id_), ours.coordinator):
+            raise InputError(
+                f"{folder / file_name(id_)} is not of the same set as {COORDINATOR_FILE}. "
+                "Make new keys with `etdgt keys`."
+            )
+
+
+def _find_checkout(folder: Path) -> Path | None:
+    """Where the image can be built: the file's own folder, or where this code runs from."""
+    for place in folder, Path(__file__).parents[2]:
+        if (place / "Dockerfile").is_file() and (place / "etdgt" / "cli.py").is_file():
+            return place
+    return None
