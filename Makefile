@@ -1,0 +1,39 @@
+# Each target sets up what it needs in .venv. To choose the interpreter: make run PYTHON=python3.12
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test test-compose lint
+
+run: .venv/has-run
+	$(BIN)/etdgt run ieee14
+
+test: .venv/has-test
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-compose: .venv/has-test
+	$(BIN)/pytest -m compose
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy docker/entrypoint.py
+
+.venv/has-run: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/has-test .venv/has-lint: .venv/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@ .venv/has-run
+
+# pip is the last thing that venv writes, so a set-up that was cut short is done again.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+	  echo "error: etdgt needs Python 3.11 or later, and $(PYTHON) is" \
+	    "$$($(PYTHON) --version 2>&1 | grep '^Python' || echo 'not found')." \
+	    "Install one and name it, as in: make run PYTHON=python3.12" >&2; exit 2; }
+	@$(PYTHON) -c 'import ensurepip, venv' 2>/dev/null || { \
+	  echo "error: $(PYTHON) lacks the venv or ensurepip module." \
+	    "On Debian or Ubuntu: sudo apt-get install python3-venv" >&2; exit 2; }
+	$(PYTHON) -m venv .venv
