@@ -37,14 +37,17 @@ def allocations(figure: Figure, result: Result) -> None:
             output = history.allocation[:, column, resource]
             optimum = result.reference.allocation[agent, resource]
             if named:
-                name = f"agent {label(result.ids[agent], 8)}"
+                name = f"agent {label(result.ids[agent])}"
                 curve(axes, history.round, output, color=colour, label=name)
                 axes.axhline(optimum, color=colour, **mark)
             else:
                 curve(axes, history.round, output, color=colour, lw=0.7)
                 axes.plot(1.02 * history.round[-1], optimum, color=colour, **mark)
     panels[0].plot([], [], color=INK, label="reference", **mark)
-    _finish(figure, panels, columns=3 if len(columns) in (4, 5, 8) else 4)
+    _finish(
+        figure,
+        panels,
+    )
 
 
 def balance(figure: Figure, runs: Mapping[str, Result]) -> None:
@@ -57,7 +60,7 @@ def balance(figure: Figure, runs: Mapping[str, Result]) -> None:
             curve(axes, history.round, history.supply[:, resource], **_look(number, name))
         demand = first.demand[:, resource].sum()
         axes.axhline(demand, color=INK, ls=":", lw=1, label="demand")
-    _finish(figure, panels, columns=3)
+    _finish(figure, panels)
 
 
 def error(figure: Figure, result: Result, along: str) -> None:
@@ -123,10 +126,10 @@ def agreement(figure: Figure, result: Result) -> None:
     for axes, colour, (title, y) in zip(panels, COLOURS, series.items(), strict=False):
         curve(axes, history.round, y, log=True, color=colour, lw=1.1)
         if not y.any():
+            axes.tick_params(left=False, labelleft=False)
             axes.text(0.5, 0.5, "zero throughout", transform=axes.transAxes, ha="center")
         axes.set_title(title)
         style.decades(axes)
-    panels[1].update_datalim([(history.round[-1], 0)], updatey=False)
     style.counting(panels[1])
 
 
@@ -162,8 +165,8 @@ def _panels(figure: Figure, result: Result, title: str) -> list[Axes]:
     return panels
 
 
-def _finish(figure: Figure, panels: list[Axes], columns: int) -> None:
+def _finish(figure: Figure, panels: list[Axes]) -> None:
     for number, axes in enumerate(panels):
         lowest = number >= len(panels) - 2
         style.counting(axes, "round" if lowest else "", 6 if len(panels) == 1 else 4)
-    style.legend(figure, panels[0], columns)
+    style.legend(figure, panels[0], 3)

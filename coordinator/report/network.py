@@ -44,7 +44,8 @@ def network(figure: Figure, result: Result) -> None:
 def _scale(load: Ints | Array) -> ScalarMappable:
     """Spans the loads, but at least a tenth of the largest, so that noise does not look large."""
     most = max(float(load.max(initial=0)), 1)
-    return ScalarMappable(Normalize(min(load.min(initial=int(most)), 0.9 * most), most), _SHADES)
+    least = min(float(load.min(initial=int(most))), 0.9 * most, most - 1)
+    return ScalarMappable(Normalize(least, most), _SHADES)
 
 
 def _ring(axes: Axes, result: Result, load: Ints) -> ScalarMappable:
@@ -80,11 +81,12 @@ def _ring(axes: Axes, result: Result, load: Ints) -> ScalarMappable:
     stride = -(-size // 40)
     for agent in range(0, size - stride + 1, stride):
         spot = (places[agent] or 1j) * ((size > 1) + radius + 0.1)
+        centred = len(result.ids[agent]) < 4 or abs(spot.real) < 0.01
         axes.text(
             spot.real,
             spot.imag,
-            label(result.ids[agent], 8),
-            ha="center" if len(result.ids[agent]) < 4 else "left" if spot.real > 0 else "right",
+            label(result.ids[agent]),
+            ha="center" if centred else "left" if spot.real > 0 else "right",
             va="center",
             fontsize=10 if size <= 30 else 8,
         )
@@ -104,8 +106,7 @@ def _matrix(axes: Axes, result: Result, load: Ints) -> ScalarMappable:
     axes.imshow(
         mean.reshape(cells, cells),
         cmap=_SHADES,
-        vmin=shades.norm.vmin,
-        vmax=shades.norm.vmax,
+        clim=shades.get_clim(),
         extent=(0.5, size + 0.5, size + 0.5, 0.5),
         interpolation="nearest",
     )

@@ -7,6 +7,7 @@ import numpy as np
 from coordinator.report import convergence, network, run_tables, traffic
 from coordinator.report.convergence import MOST_RESOURCES, recorded
 from coordinator.report.page import Page, Picture, Section
+from coordinator.report.style import LARGEST
 from coordinator.report.table import power_error, small
 from coordinator.result import Result
 
@@ -88,8 +89,8 @@ def _convergence(result: Result) -> Section:
             f"The coordinator saw this run only at its {len(history.round):,} barriers. "
             "Lines join those points, and do not show what happened between them."
         )
-    if not np.isfinite(history.max_error).all():
-        notes.append("Values that are not finite are left out.")
+    if not (history.max_error < LARGEST).all():
+        notes.append("Values that are not finite, or too large for their axis, are left out.")
     if (resources := result.demand.shape[1]) > MOST_RESOURCES:
         notes.append(f"Panels show the first {MOST_RESOURCES} of {resources} resources.")
     shown, generators = (
@@ -152,20 +153,12 @@ def _communication(result: Result) -> Section:
         )
     ]
     if len(history.round) > 1:
-        pictures += [
-            Picture(
-                "events",
-                "Who fired when",
-                _firing_caption(result),
-                partial(traffic.firing, result=result),
-            ),
-            Picture(
-                f"error-by-{measure}",
-                f"Error by {measure}",
-                APPORTIONED if result.bytes else "A broadcast counts once for each receiver.",
-                partial(convergence.error, result=result, along="traffic"),
-            ),
-        ]
+        draw = partial(traffic.firing, result=result)
+        pictures.append(Picture("events", "Who fired when", _firing_caption(result), draw))
+        caption = APPORTIONED if result.bytes else "A broadcast counts once for each receiver."
+        draw = partial(convergence.error, result=result, along="traffic")
+        if result.bytes or history.messages.any():
+            pictures.append(Picture(f"error-by-{measure}", f"Error by {measure}", caption, draw))
     text = (
         "An event is one agent sending one variable; a broadcast is one agent sending anything in "
         "a round. A periodic method sends both variables in every round, and the shares at the top "

@@ -23,6 +23,7 @@ INK, GREY = "#1f2933", "#7b8794"
 COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "#5d3a9b", "#8c510a", INK)
 WIDTH, HEIGHT = 5.4, 3.5
 MOST_POINTS = 2000
+LARGEST = 1e100
 
 _LOOK: dict[str, Any] = {
     "text.parse_math": False,  # A dollar sign in a name or a unit is a dollar sign.
@@ -66,20 +67,22 @@ def render(draw: Callable[[Figure], None], kind: str) -> bytes:
     return file.getvalue()
 
 
-def label(text: str, most: int = 14) -> str:
+def label(text: str, most: int = 10) -> str:
     """A user's text, cut to fit a figure, without characters that XML cannot hold."""
     text = "".join(character if character.isprintable() else " " for character in text)
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+    # The end stays, as that is where numbered names differ.
+    return text if len(text) <= most else f"{text[: most - 4]}…{text[-3:]}"
 
 
 def curve(axes: Axes, x: Ints | Array, y: Array, *, log: bool = False, **look: Any) -> None:
     """Plot a series. What the axis cannot show is left as a gap; `log` plots decades."""
-    y = np.log10(y) if log else np.where(np.abs(y) < 1e100, y, np.nan)
+    y = np.log10(y) if log else np.where(np.abs(y) < LARGEST, y, np.nan)
     y = np.where(np.isfinite(y), y, np.nan)
     kept = _outline(y)
     if np.isfinite(y).sum() <= 30:  # Too few for a line to tell where they are.
         look |= {"marker": "o", "markersize": 3}
     axes.plot(x[kept], y[kept], **look)
+    axes.update_datalim([(end, 0) for end in x[-1:]], updatey=False)
 
 
 def _outline(y: Array) -> Ints:
@@ -113,9 +116,9 @@ def counting(axes: Axes, title: str = "round", bins: int = 6) -> None:
 
 
 def short(count: float) -> str:
-    """A count for an axis: 2,500, 40k, 1.5M."""
-    for size, least, prefix in (1e9, 1e9, "G"), (1e6, 1e6, "M"), (1e3, 1e4, "k"):
-        if count >= least:
+    """A count for an axis: 250, 40k, 1.5M."""
+    for size, prefix in (1e9, "G"), (1e6, "M"), (1e3, "k"):
+        if count >= size:
             return f"{count / size:.4g}{prefix}"
     return f"{count:,.0f}"
 

@@ -45,7 +45,7 @@ def firing(figure: Figure, result: Result) -> None:
         mesh = axes.pcolormesh(
             edges, rows, shares[:, :, variable].T, cmap=_SHARES, vmin=0, vmax=1, rasterized=True
         )
-        axes.set_yticks(ticks, [label(result.ids[agents[row]], 8) for row in ticks], fontsize=8)
+        axes.set_yticks(ticks, [label(result.ids[agents[row]]) for row in ticks], fontsize=8)
         axes.set(title=f"{name}: {result.sent[:, variable].sum():,} events", ylabel="agent")
         axes.invert_yaxis()
         axes.grid(False)
@@ -70,7 +70,7 @@ def byte_split(figure: Figure, traffic: Traffic) -> None:
 def totals(figure: Figure, runs: Mapping[str, Result], notes: Mapping[str, str]) -> None:
     """A bar of bytes for each run, or of broadcasts if simulated, with its note.
 
-    A bar of more than twice the first runs off the edge in grey, so that the rest can still be read.
+    A bar of more than twice the first runs off the edge in grey, to leave room for the rest.
     """
     axes = figure.subplots()
     figure.set_size_inches(1.2 * style.WIDTH, 1.05 + 0.34 * len(runs))
