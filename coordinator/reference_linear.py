@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from coordinator.reference_newton import Point
+from coordinator.reference_newton import Point, relative_duals
 from coordinator.reference_program import Matrix, Program
 from coordinator.reference_solution import unbounded
 from node.arrays import Array
@@ -15,7 +15,8 @@ from topologies.case import Case
 def _minimise(
     cost: Array, within: Matrix, bound: Array, equal: Matrix, target: Array, box: Array
 ) -> Array | None:
-    result = linprog(
+    # The type stubs lack the sparse matrices that linprog takes.
+    result = linprog(  # type: ignore[call-overload]
         cost,
         A_ub=within,
         b_ub=bound,
@@ -68,7 +69,7 @@ def _check_units(case: Case, program: Program) -> None:
         if unit.constraints:
             rows, bounds = map(np.array, zip(*unit.constraints, strict=True))
             nothing = np.zeros(program.resources)
-            if linprog(nothing, rows, bounds, bounds=np.transpose(limits)).status == 2:
+            if linprog(nothing, rows, bounds, bounds=list(zip(*limits, strict=True))).status == 2:
                 raise InputError(
                     f"agent {case.ids[owner]}: no output meets a unit's limits and constraints "
                     "together. Relax them."
@@ -81,8 +82,8 @@ def check_bounded(case: Case, program: Program) -> None:
     if not np.isfinite(gradient).all():
         return
     ray = _direction(gradient, program, program.bound * 0, program.curved(program.start))
-    if gradient @ ray < -1e-9:
-        moving = abs(ray[: program.low.size]).reshape(program.low.shape).max(axis=1) > 1e-6
+    moving = abs(ray[: program.low.size]).reshape(program.low.shape).max(axis=1) > 1e-6
+    if moving.any() and gradient @ ray < -1e-9 * (abs(gradient) @ abs(ray)):
         raise unbounded([case.ids[owner] for owner in program.owners[moving]])
 
 
@@ -92,7 +93,8 @@ def is_unique(program: Program, point: Point, curved: Matrix) -> bool:
     probe = np.zeros(len(point.x))
     probe[: program.low.size] = weights[program.owners].ravel()
     slack = np.clip(program.bound - program.within @ point.x, 0.0, 1e6)
-    held = Matrix(sparse.vstack([curved, program.within[np.flatnonzero(point.z > 1e-9)]]))
+    priced = np.flatnonzero(relative_duals(program, point)[1] > 1e-10)
+    held = Matrix(sparse.vstack([curved, program.within[priced]]))
     return all(
         sign * probe @ _direction(sign * probe, program, slack, held) > -1e-8 for sign in (1, -1)
     )

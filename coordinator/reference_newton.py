@@ -28,17 +28,21 @@ class Point(NamedTuple):
     z: Array
 
 
+def relative_duals(program: Program, point: Point) -> tuple[Array, Array]:
+    """The Lagrangian's gradient, and z, as shares of the terms that they are summed with."""
+    x, y, z = point
+    equal, within, gradient = program.equal, program.within, program.gradient(x)
+    size = 1 / program.boost + abs(gradient) + abs(equal).T @ abs(y) + abs(within).T @ abs(z)
+    return (gradient + equal.T @ y + within.T @ z) / size, z / (abs(within) @ size)
+
+
 def residual(program: Program, point: Point) -> float:
     """The worst violation of the KKT conditions, each relative to the size of its terms."""
-    x, y, z = point
-    gradient = program.gradient(x)
-    size = 1 + abs(gradient) + abs(program.equal).T @ abs(y) + abs(program.within).T @ abs(z)
+    x = point.x
+    stationarity, z = relative_duals(program, point)
     slack = (program.bound - program.within @ x) / (1 + abs(program.within) @ abs(x))
-    violations = [
-        (gradient + program.equal.T @ y + program.within.T @ z) / size,
-        (program.equal @ x - program.target) / (1 + abs(program.equal) @ abs(x)),
-        np.minimum(slack, z),
-    ]
+    imbalance = (program.equal @ x - program.target) / (1 + abs(program.equal) @ abs(x))
+    violations = [stationarity, imbalance, np.minimum(slack, z)]
     return float(np.nan_to_num(abs(np.concatenate(violations)).max(), nan=np.inf, posinf=np.inf))
 
 
@@ -98,7 +102,7 @@ def _reach(values: Array, change: Array) -> float:
 def _damped(program: Program, x: Array, dx: Array, hessian: Matrix, allowance: float) -> float:
     """The share of dx over which the gradient stays close to its linear model."""
     gradient, predicted, share = program.gradient(x), hessian @ dx, 1.0
-    for _ in range(60):
+    for _ in range(40):
         error = abs(program.gradient(x + share * dx) - gradient - share * predicted)
         if (error <= share * abs(predicted) + allowance + 1e-9 * abs(gradient)).all():
             break
@@ -117,7 +121,7 @@ def _interior(program: Program) -> Iterator[tuple[Point, Flags]]:
     z = 1 / np.maximum(slack, 1e-3)
     cuts = [len(x), len(x) + len(y)]
     wanted = 1e-8
-    for _ in range(200):
+    for _ in range(120):
         gradient, hessian = program.gradient(x), program.hessian(x)
         dual = gradient + equal.T @ y + within.T @ z
         primal = np.concatenate([equal @ x - program.target, within @ x + slack - program.bound])
@@ -127,7 +131,7 @@ def _interior(program: Program) -> Iterator[tuple[Point, Flags]]:
         if error < wanted:
             yield Point(x, y, z), z > slack
             wanted = error / 30
-        if error < 1e-16 or abs(x).max() > 1e13:
+        if error < 1e-16 or abs(x).max() > 1e13 or abs(y).max() > 1e30:
             return
         solve = _factor(hessian, rows, np.concatenate([np.zeros(len(y)), slack / z]))
         side = -np.concatenate([dual, primal])
@@ -141,6 +145,8 @@ def _interior(program: Program) -> Iterator[tuple[Point, Flags]]:
                 left = float((slack + step * ds) @ (z + step * dz)) / len(z) / gap
                 aim = min(max(left**3, 1e-3), 1.0) * gap - step * ds * dz
         step *= _damped(program, x, step * dx, hessian, max(gap, abs(dual).max() / 2))
+        if step < 1e-9:
+            break
         x, y, z, slack = x + step * dx, y + step * dy, z + step * dz, slack + step * ds
     yield Point(x, y, z), z > slack
 

@@ -51,9 +51,13 @@ class _Rows:
 
 
 class Program:
-    """An output of 1 is `power` in the case's unit, and a price of 1 is `price`."""
+    """An output of 1 is `power` in the case's unit, and a price of 1 is `price`.
 
-    def __init__(self, case: Case) -> None:
+    `price` is `boost` times the units' typical marginal cost at low output.
+    """
+
+    def __init__(self, case: Case, boost: float = 1.0) -> None:
+        self.boost = boost
         self.resources = m = case.resources
         self.units = [unit for agent in case.agents for unit in agent.units]
         self.owners = np.repeat(np.arange(len(case.agents)), [len(a.units) for a in case.agents])
@@ -63,11 +67,8 @@ class Program:
         demand = np.array([math.fsum(column) for column in case.demand.T])
         share = demand / len(self.units)
         self.power = float(abs(np.clip(share, self.low, self.high)).mean()) or 1.0
-        margin = np.minimum((self.high - self.low) / 4, self.power / 2)
-        start = np.clip(share, self.low + margin, self.high - margin)
-        steepness = abs(self._each_gradient(np.clip(0.0, self.low + margin, self.high - margin)))
-        usable = np.append(steepness[np.isfinite(steepness)], self._piecewise_slopes())
-        self.price = float(np.median(usable[usable > 0])) if usable.any() else 1.0
+        self.price = boost * self._typical_price()
+        start = self._interior_start(share)
 
         columns = np.arange(self.low.size).reshape(-1, m)
         equal, within = _Rows(), _Rows()
@@ -90,9 +91,30 @@ class Program:
         self.equal, self.target = equal.finish(len(self.start))
         self.within, self.bound = within.finish(len(self.start))
 
-    def _piecewise_slopes(self) -> list[float]:
-        costs = (unit.cost for unit in self.units)
-        return [abs(s) for cost in costs if isinstance(cost, Piecewise) for s in slopes(cost)]
+    def _near_zero(self, inset: float) -> Array:
+        margin = inset * np.minimum((self.high - self.low) / 2, self.power)
+        return np.clip(0.0, self.low + margin, self.high - margin)
+
+    def _typical_price(self) -> float:
+        """On the low side, as too high a scale would hide errors from the check of the answer."""
+        kinked = [slopes(unit.cost) for unit in self.units if isinstance(unit.cost, Piecewise)]
+        for inset in 0.0, 1e-3:
+            smooth = self._each_gradient(self._near_zero(inset)).ravel()
+            rates = abs(np.concatenate([smooth, *(np.tile(s, self.resources) for s in kinked)]))
+            if (rates := rates[np.isfinite(rates) & (rates > 0)]).size:
+                return float(np.quantile(rates, 0.25, method="lower"))
+        return 1.0
+
+    def _interior_start(self, share: Array) -> Array:
+        """An equal share of demand, drawn back wherever a cost is very steep there."""
+        margin = np.minimum((self.high - self.low) / 4, self.power / 2)
+        start: Array = np.clip(share, self.low + margin, self.high - margin)
+        for _ in range(20):
+            steep = ~(abs(self._each_gradient(start)) < 1e4 * self.price)
+            if not steep.any():
+                break
+            start = np.where(steep, (start + self._near_zero(1e-3)) / 2, start)
+        return start
 
     def _epigraph(self, cost: Piecewise, output: Array, pairs: Ints, within: _Rows) -> Array:
         """Add slope·w − t ≤ −intercept for each segment, and give a start for t."""

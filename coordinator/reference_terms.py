@@ -83,7 +83,7 @@ class _Quadratic(Term):
         return np.asarray(2 * self._matrix @ outputs + self._linear)
 
     def hessian(self, outputs: Array, low: Array, high: Array, size: float) -> Array:
-        return 2 * self._matrix
+        return np.asarray(2 * self._matrix)
 
 
 class _Own(Term):

@@ -1,6 +1,7 @@
 """Checks of agents and their units. What comes back holds only strings, floats and tuples."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from node.errors import InputError
 from node.units import Unit
 from topologies.case import Agent, Geometric
 from topologies.check_costs import Limit, check_cost
-from topologies.limits import MAX_AGENTS, MAX_RESOURCES
+from topologies.limits import MAX_AGENTS, MAX_NUMBERS, MAX_RESOURCES
 from topologies.values import (
     identifier,
     is_list,
@@ -29,6 +30,17 @@ def check_count(agents: int) -> None:
         raise InputError(f"there are more than {MAX_AGENTS:,} agents, the limit. Merge some.")
 
 
+def check_size(resources: int, numbers: int) -> None:
+    """Refuse a case whose arrays would be too large, before they are made."""
+    if not 1 <= resources <= MAX_RESOURCES:
+        raise InputError(f"a demand has {resources} numbers; give 1 to {MAX_RESOURCES:,}.")
+    if numbers > MAX_NUMBERS:
+        raise InputError(
+            f"with {resources} resources the case holds {numbers:,} numbers, and the limit is "
+            f"{MAX_NUMBERS:,}. Use fewer resources or agents."
+        )
+
+
 def check_agents(given: object, power_unit: str) -> tuple[tuple[Agent, ...], int]:
     """The checked agents, and m, which the first demand that is a list decides."""
     members = items(given, "agents", "a list of Agent objects")
@@ -44,19 +56,15 @@ def check_agents(given: object, power_unit: str) -> tuple[tuple[Agent, ...], int
         if name in agents:
             raise InputError(f"two agents have the id {name}; give each its own.")
         agents[name] = member
-    resources = _resources(agents)
+    resources = _resources(agents.values())
+    check_size(resources, resources * len(agents))
     return tuple([_agent(*pair, resources, power_unit) for pair in agents.items()]), resources
 
 
-def _resources(agents: dict[str, Agent]) -> int:
-    for name, agent in agents.items():
-        if type(agent.demand) is not float and is_list(agent.demand):
-            count = len(items(agent.demand, "demand", "numbers"))
-            if not 1 <= count <= MAX_RESOURCES:
-                raise InputError(
-                    f"agent {name}: demand has {count} numbers; give 1 to {MAX_RESOURCES:,}."
-                )
-            return count
+def _resources(agents: Iterable[Agent]) -> int:
+    for agent in agents:
+        if not isinstance(agent.demand, (float, int)) and is_list(agent.demand):
+            return len(items(agent.demand, "demand", "numbers"))
     return 1
 
 

@@ -1,10 +1,12 @@
 """Checks that a cost is well formed and convex."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
+from node.arrays import Array
 from node.errors import InputError
 from node.units import ConvexCost, Cost, Piecewise, Polynomial, Quadratic
 from topologies.limits import MAX_DEGREE, MAX_MAGNITUDE
@@ -26,7 +28,7 @@ def check_cost(cost: object, low: Limit, high: Limit, resources: int) -> Cost:
     if isinstance(cost, Quadratic):
         return _quadratic(cost, resources)
     if isinstance(cost, ConvexCost):
-        return _own(cost, np.clip(np.zeros(resources), low, high))
+        return _own(cost, low, high, resources)
     raise InputError(
         f"cost is {show(cost)}; give a Polynomial, Piecewise, Quadratic or ConvexCost."
     )
@@ -36,7 +38,9 @@ def _polynomial(cost: Polynomial, low: Limit, high: Limit) -> Polynomial:
     terms = numbers(cost.coefficients, "a cost coefficient")
     if not terms:
         raise InputError("cost has no coefficients; give [0] for a unit that costs nothing.")
-    degree = max((power for power, term in enumerate(terms) if term), default=0)
+    degree = len(terms) - 1
+    while degree and not terms[degree]:
+        degree -= 1
     if degree > MAX_DEGREE:
         raise InputError(f"cost has degree {degree}; the limit is {MAX_DEGREE}.")
     terms = terms[: degree + 1]
@@ -130,24 +134,37 @@ def _quadratic(cost: Quadratic, resources: int) -> Quadratic:
     )
 
 
-def _own(cost: ConvexCost, output: object) -> ConvexCost:
-    """Convexity is the caller's promise. One call shows that the functions fit the case."""
+def _own(cost: ConvexCost, low: Limit, high: Limit, resources: int) -> ConvexCost:
+    """Convexity is the caller's promise. Trial calls catch functions that plainly do not fit."""
     curvature = number(cost.curvature, "curvature")
     if curvature < 0:
         raise InputError(f"curvature is {curvature:g}; give 0 or more.")
-    trial = np.array(output, dtype=float)
-    for name, function, size in ("value", cost.value, 1), ("gradient", cost.gradient, trial.size):
-        try:
-            with np.errstate(all="ignore"):
-                result = np.asarray(function(trial.copy()), dtype=float)
-        except Exception as error:
-            raise InputError(
-                f"the cost's {name} failed on the outputs {show(trial.tolist())}: {error!r}. "
-                "Give a function of an array that works everywhere between min and max."
-            ) from error
-        if result.size != size or not np.isfinite(result).all():
-            raise InputError(
-                f"the cost's {name} gave {show(result.tolist())} for the outputs "
-                f"{show(trial.tolist())}; it must give {size} finite number(s)."
-            )
+    near = np.clip(np.zeros(resources), low, high)
+    up, down = np.minimum(np.subtract(high, near), 1), np.minimum(np.subtract(near, low), 1)
+    move = np.where(up >= down, up, -down) / 2
+    _try(cost.value, "value", near + move, 1)
+    before = _try(cost.gradient, "gradient", near + move / 2, resources)
+    after = _try(cost.gradient, "gradient", near + move, resources)
+    if (after - before) @ move < -1e-6 * (abs(before) @ abs(move)):
+        raise InputError(
+            f"cost is not convex: its gradient falls near the outputs {show(near.tolist())}. "
+            "Check the gradient's sign."
+        )
     return ConvexCost(cost.value, cost.gradient, curvature)
+
+
+def _try(function: Callable[[Array], object], name: str, outputs: Array, size: int) -> Array:
+    try:
+        with np.errstate(all="ignore"):
+            result = np.array(function(outputs.copy()), dtype=float).ravel()
+    except Exception as error:
+        raise InputError(
+            f"the cost's {name} failed on the outputs {show(outputs.tolist())}: {error!r}. "
+            "Give a function of an array that works everywhere between min and max."
+        ) from error
+    if result.size != size or not np.isfinite(result).all():
+        raise InputError(
+            f"the cost's {name} gave {show(result.tolist())} for the outputs "
+            f"{show(outputs.tolist())}; it must give {size} finite number(s)."
+        )
+    return result

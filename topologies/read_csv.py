@@ -43,7 +43,7 @@ def read_agents(source: str) -> Draft:
     table = read_numbers(sheet, _POWERS + _TERMS)
     for (line, row), values in zip(sheet.rows, table, strict=True):
         with at(f"line {line}"):
-            agent = _agent_id(row)
+            agent = _agent_id(row, has_numbers=bool(values))
             units.setdefault(agent, []).extend(_units(values, row.get("unit", ""), power_unit))
             if "name" in row:
                 names.setdefault(agent, text(row["name"], "name"))
@@ -102,15 +102,19 @@ def _power_unit(sheet: Sheet) -> str:
     return next((_WATTS.get(unit.lower(), unit) for unit in found.values()), "MW")
 
 
-def _agent_id(row: dict[str, str]) -> str:
+def _agent_id(row: dict[str, str], has_numbers: bool) -> str:
     if "id" not in row:
         raise InputError("id is blank. Give it on every row, and remove any row of totals.")
     agent = cell_id(row["id"])
-    total = re.fullmatch(r"(?i)(grand |sub)?(totals?|sum):?", agent)
-    if total or (len(row) == 1 and " " in agent):
+    if agent.startswith("#") or re.fullmatch(r"(?i)(grand |sub)?(tota+l[se]?|sum|summe):?", agent):
         raise InputError(
-            f"{show(agent)} looks like a total or a note, and not an agent. Remove the row, or "
-            "start it with #."
+            f"{show(agent)} looks like a total or a note, and not an id. Remove the row, or put "
+            "# and a space in front of it."
+        )
+    if not has_numbers and not agent.isdigit():
+        raise InputError(
+            f"{show(agent)} has no numbers. Give it a demand of 0 if it is an agent, or else "
+            "remove the row."
         )
     return identifier(agent)
 

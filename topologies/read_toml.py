@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 import tomllib
 from typing import TYPE_CHECKING, Any, cast
 
@@ -11,10 +12,9 @@ import numpy as np
 from node.errors import InputError
 from node.units import Cost, Piecewise, Polynomial, Quadratic, Unit
 from topologies.case import Agent, Geometric
-from topologies.check_agents import check_count
+from topologies.check_agents import check_count, check_size
 from topologies.draft import Draft
 from topologies.graphs import Link, Links
-from topologies.limits import MAX_RESOURCES
 from topologies.ramps import ramp_constraints
 from topologies.values import at, identifier, number, per_resource, show
 
@@ -33,12 +33,15 @@ FORMAT = 1
 
 def read_toml(text: str, *, bundled: bool = False) -> Draft:
     """Parse a case file. Bundled ones skip the schema, whose import would slow every start."""
+    check_count(max(text.count("\n[[agent]]"), 1))  # Parsing that many would take minutes.
     try:
         document = tomllib.loads(text)
     except RecursionError:
         raise InputError("lists or tables are nested too deeply for a case file.") from None
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}.") from None
+        place = re.search(r"at line (\d+)", str(error))
+        line = " The line is " + show(text.split("\n")[int(place[1]) - 1]) if place else ""
+        raise InputError(f"not valid TOML: {error}.{line}") from None
     _check_format(document.get("format"))
     if isinstance(document.get("agent"), list):
         check_count(len(document["agent"]))
@@ -49,8 +52,8 @@ def read_toml(text: str, *, bundled: bool = False) -> Draft:
     case = cast("CaseTable", document)
     demands = (agent.get("demand") for agent in case["agent"])
     resources = next((len(demand) for demand in demands if isinstance(demand, list)), 1)
-    if not 1 <= resources <= MAX_RESOURCES:
-        raise InputError(f"a demand has {resources} numbers; give 1 to {MAX_RESOURCES:,}.")
+    units = (unit for agent in case["agent"] for unit in agent.get("unit", ()))
+    check_size(resources, resources**2 * sum(map(_square_blocks, units)))
     return Draft(
         agents=[_agent(table, row, resources) for row, table in enumerate(case["agent"], 1)],
         links=_links(case.get("links"), "links"),
@@ -74,6 +77,12 @@ def _check_format(version: object) -> None:
             f"the file has format {show(version)}, and this release of etdgt reads up to format "
             f"{FORMAT}. Upgrade etdgt."
         )
+
+
+def _square_blocks(unit: UnitTable) -> int:
+    """How many m by m arrays the unit's shorthands stand for."""
+    terms = unit["cost"].get("quadratic"), unit["cost"].get("linear")
+    return 2 * ("ramp" in unit) + any(isinstance(term, list) for term in terms)
 
 
 def _threshold(table: ThresholdTable | None) -> Geometric | None:

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 from itertools import islice
 
 from node.errors import InputError
+from topologies.limits import has_more_lines
 from topologies.values import show, suggestion
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 50
-_IGNORED = ("note", "notes", "comment", "comments", "description")
+# Labels that cannot change a dispatch. Any other unknown column might, so it is refused.
+_IGNORED = re.compile(r"(note|comment|remark|description|fuel|owner|area|zone|region|location)s?")
 # A heading, then perhaps its unit: "Demand (MW)", "linear [$/MWh]", "max_kw".
 _HEADING = re.compile(r"(.*?)(?:\s*[(\[](.*)[)\]]|[ _/]([kmg]?wh?))?", re.IGNORECASE | re.DOTALL)
 
@@ -30,7 +32,7 @@ class Sheet:
 def read_sheet(text: str, columns: Mapping[str, Sequence[str]], example: str, most: int) -> Sheet:
     """`columns` gives each column's other names, and `example` a good header for messages."""
     names = {alias: name for name, others in columns.items() for alias in (name, *others)}
-    if text.count("\n") > 3 * most:
+    if has_more_lines(text, most + _HEADER_WITHIN):
         raise InputError(f"the file has more than {most:,} rows, the limit.")
     separator, header_line = _find_header(text, names, example)
     records = _records(text, separator, header_line)
@@ -38,7 +40,7 @@ def read_sheet(text: str, columns: Mapping[str, Sequence[str]], example: str, mo
     keys, units = _read_header(headings, names, header_line)
     rows = []
     for line, cells in records:
-        if cells == headings or cells[0].startswith("#"):
+        if cells == headings or _is_comment(cells):
             continue
         row = {}
         for position, cell in enumerate(cells):
@@ -65,6 +67,11 @@ def cell_id(cell: str) -> str:
     return whole.group(1) if whole else cell
 
 
+def _is_comment(cells: Sequence[str]) -> bool:
+    """A row that starts with #REF! or #1 holds data."""
+    return cells[0].startswith("#") and (cells[0][1:2] in "# " or not any(cells[1:]))
+
+
 def _clean(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\ufeff]", "", cell))
@@ -74,9 +81,8 @@ def _clean(cell: str) -> str:
 def _records(text: str, separator: str, first: int) -> Iterator[tuple[int, list[str]]]:
     """Rows that are not blank from line `first` on, each with the line where it starts."""
     lines = islice(io.StringIO(text), first - 1, None)
-    if separator == " ":
-        lines = islice((line.strip() + "\n" for line in lines), None)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    trimmed = (line.strip() + "\n" if separator == " " else line for line in lines)
+    reader = csv.reader(trimmed, delimiter=separator, skipinitialspace=True)
     line = first
     try:
         for record in reader:
@@ -90,7 +96,7 @@ def _records(text: str, separator: str, first: int) -> Iterator[tuple[int, list[
 
 
 def _split_heading(heading: str) -> tuple[str, str]:
-    found = _HEADING.fullmatch(heading[:200])
+    found = _HEADING.fullmatch(unicodedata.normalize("NFKC", heading[:200]))
     assert found
     name = re.sub(r"[\s_-]+", "_", found.group(1).strip().lower())
     return name, (found.group(2) or found.group(3) or "").strip()
@@ -105,7 +111,7 @@ def _find_header(text: str, names: Mapping[str, str], example: str) -> tuple[str
             known = {names.get(_split_heading(cell)[0]) for cell in cells} - {None}
             # Prose has spaces too, so a header split by them must hold nothing else.
             prose = separator == " " and len(known) < sum(map(bool, cells))
-            if len(known) > best and not prose and not line.startswith("#"):
+            if len(known) > best and not prose and not line.startswith("# "):
                 best, choice = len(known), (separator, number)
     if choice is None:
         raise InputError(
@@ -124,7 +130,7 @@ def _read_header(
         name, unit = _split_heading(heading)
         if not heading:
             keys.append(None if position else "")  # pandas and R number the rows in column 1.
-        elif name in _IGNORED or heading.startswith("#"):
+        elif _IGNORED.fullmatch(name) or heading.startswith("#"):
             keys.append("")
         elif name not in names:
             known = dict.fromkeys(names.values())

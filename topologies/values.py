@@ -13,6 +13,8 @@ import numpy as np
 from node.errors import InputError
 from topologies.limits import MAX_ID_LENGTH, MAX_MAGNITUDE
 
+_NUMBERS = (float, int, Real, Decimal)
+
 
 @contextmanager
 def at(place: object) -> Iterator[None]:
@@ -50,9 +52,11 @@ def number(value: object, what: str, *, infinite: bool = False) -> float:
     """A float. With `infinite`, ±inf is allowed; NaN never is."""
     if type(value) is float and -MAX_MAGNITUDE < value < MAX_MAGNITUDE:
         return value + 0.0  # One zero only, so that a written case need not keep its sign.
+    if type(value) is int and -MAX_MAGNITUDE < value < MAX_MAGNITUDE:
+        return float(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, int | float | Real | Decimal):
+    if isinstance(value, bool) or not isinstance(value, _NUMBERS):
         raise InputError(f"{what} is {show(value)}; give a number.")
     try:
         result = float(value)
@@ -76,8 +80,8 @@ def is_list(value: object) -> bool:
 
 def items(value: object, what: str, wanted: str, length: int | None = None) -> tuple[object, ...]:
     """The members of a list. `wanted` describes a good value."""
-    if is_list(value) and isinstance(value, Iterable):
-        members = tuple(value)
+    if type(value) in (tuple, list) or is_list(value):
+        members: tuple[object, ...] = tuple(value)  # type: ignore[arg-type]
         if length in (None, len(members)):
             return members
     raise InputError(f"{what} is {show(value)}; give {wanted}.")
@@ -88,7 +92,7 @@ def numbers(
 ) -> tuple[float, ...]:
     """A tuple of floats, of the given length if there is one."""
     wanted = "a list of numbers" if length is None else f"a list of {length} number(s)"
-    if isinstance(value, set | frozenset):
+    if isinstance(value, (set, frozenset)):
         raise InputError(f"{what} is a set, which has no order; give {wanted}.")
     members = items(value, what, wanted, length)
     return tuple([number(member, what, infinite=infinite) for member in members])
@@ -98,7 +102,7 @@ def per_resource(
     value: object, what: str, resources: int, *, infinite: bool = False
 ) -> float | tuple[float, ...]:
     """One float for all resources or, where there are several, a tuple with one for each."""
-    if type(value) is float or not is_list(value):
+    if isinstance(value, (float, int)) or not is_list(value):
         return number(value, what, infinite=infinite)
     values = numbers(value, what, infinite=infinite)
     if len(values) != resources:
@@ -124,12 +128,13 @@ def text(value: object, what: str, *, lines: bool = False) -> str:
 
 def identifier(value: object, what: str = "id") -> str:
     """An agent's id as text, so that 7, 7.0 and "7" are one agent."""
+    if type(value) is int and abs(value) < 2**63:
+        return str(value)
     if isinstance(value, str):
         if 0 < len(value) <= MAX_ID_LENGTH and value == value.strip():
             return text(value, what)
-    elif isinstance(value, int | np.integer) and not isinstance(value, bool):
-        if abs(int(value)) < 2**63:
-            return str(value)
+    elif isinstance(value, np.integer):
+        return str(value)
     elif (
         isinstance(value, float | np.floating) and abs(float(value)) < 2**53 and value == int(value)
     ):

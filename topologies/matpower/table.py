@@ -9,11 +9,11 @@ import numpy as np
 
 from node.arrays import Array
 from node.errors import InputError
-from topologies.limits import MAX_AGENTS
+from topologies.limits import MAX_AGENTS, has_more_lines
 from topologies.matpower.expressions import Lookup, Parser, UnsupportedError
 from topologies.matpower.statements import CONTINUED
 
-_MAX_ROWS = 4 * MAX_AGENTS
+_MAX_ROWS = 2 * MAX_AGENTS
 _MAX_COLUMNS = 1000
 _TIGHT_COMMA = re.compile(r"\d,\d")
 _BARE_SPACE = re.compile(r"\d\s+-?\d")
@@ -49,7 +49,7 @@ def parse_table(name: str, body: str, line: int, lookup: Lookup) -> Table:
     rows: list[list[float]] = []
     lines: list[int] = []
     most = MAX_AGENTS if name == "bus" else _MAX_ROWS
-    if max(body.count(";"), body.count("\n") // 3) > most + 1:
+    if has_more_lines(body.replace(";", "\n"), most):
         raise InputError(f"line {line}: {name} has more than {most:,} rows, the limit.")
     for text in body.split("\n"):
         for part in text.split(";"):
