@@ -5,14 +5,15 @@ a price or an allocation.
 """
 
 import math
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass
+from itertools import islice
 from typing import Literal
 
 import numpy as np
 
 from coordinator.plan import Plan
 from coordinator.settings import Settings
-from coordinator.steering import ProximalSteering, TrackingSteering
+from coordinator.steering import REVIEW_EVERY, ProximalSteering, TrackingSteering, swing_rate
 from coordinator.stopping import Observation, Stopping
 from coordinator.watch import Watch
 from node.state import Knobs
@@ -20,9 +21,7 @@ from topologies.case import Case
 
 __all__ = ["Decision", "Observation", "Pilot"]
 
-# Both periods are prime, so that samples do not fall in step with a short oscillation.
 _SAMPLE_EVERY = 7
-_REVIEW_EVERY = 53
 _FIRST_REVIEW = 25
 # An imbalance of this many times the total demand has blown up.
 _BLOWN_UP = 1e9
@@ -48,9 +47,10 @@ class Pilot:
         self._stopping = Stopping(case, plan.facts, settings.tolerance)
         self._watch = Watch(np.zeros(case.demand.shape))
         self._steering = (
-            ProximalSteering() if plan.recipe.rule == "proximal" else TrackingSteering()
+            ProximalSteering(np.zeros(case.demand.shape))
+            if plan.recipe.rule == "proximal"
+            else TrackingSteering()
         )
-        self._damping = plan.recipe.constants.get("damping", 1.0)
         self._knobs = plan.recipe.knobs
         self._sampled = self._calm_since = 0.0
         self.distance = math.inf
@@ -76,7 +76,7 @@ class Pilot:
 
     def next_review(self, round: int) -> int:
         """The latest later round that `review` must be shown. Knobs change only in these."""
-        return round + 1 + (_FIRST_REVIEW - round - 1) % _REVIEW_EVERY
+        return round + 1 + (_FIRST_REVIEW - round - 1) % REVIEW_EVERY
 
     def limit_advice(self) -> str:
         """What to change after a run that reached its round limit."""
@@ -89,27 +89,32 @@ class Pilot:
 
     def save(self) -> list[float]:
         """Everything that changes from review to review."""
-        total, *watch = astuple(self._watch)
-        own = [self.distance, self._sampled, self._calm_since, *self._knobs]
-        return [*map(float, (*own, *astuple(self._steering), *watch)), *total.ravel().tolist()]
+        state = [self.distance, self._sampled, self._calm_since, *self._knobs]
+        for part in self._watch, self._steering:
+            state += np.concatenate([np.ravel(value) for value in vars(part).values()]).tolist()
+        return list(map(float, state))
 
     def load(self, state: list[float]) -> None:
         """Go back to a state from `save`."""
         values = iter(state)
-
-        def take(count: int) -> list[float]:
-            return [next(values) for _ in range(count)]
-
-        self.distance, self._sampled, self._calm_since = take(3)
-        self._knobs = Knobs(*take(len(self._knobs)))
-        self._steering = type(self._steering)(*take(len(fields(self._steering))))
-        watch = take(len(fields(Watch)) - 1)
-        self._watch = Watch(np.reshape(list(values), self._watch.total.shape), *watch)
+        self.distance, self._sampled, self._calm_since = islice(values, 3)
+        self._knobs = Knobs(*islice(values, len(self._knobs)))
+        for part in self._watch, self._steering:
+            for name, value in vars(part).items():
+                if isinstance(value, np.ndarray):
+                    value.flat[:] = list(islice(values, value.size))
+                else:
+                    setattr(part, name, next(values))
 
     def _intervene(self, seen: Observation) -> Decision:
         plan, watch, knobs = self._plan, self._watch, self._knobs
         if self._stretch_is_over(seen.round):
-            watch.close(seen.round, self._noise(seen.round))
+            # Under the proximal rule a smaller α damps a swing at little cost, so act sooner.
+            watch.close(
+                seen.round,
+                self._noise(seen.round),
+                0.3 if plan.automatic and knobs.inertia else 0.9,
+            )
         loose = plan.recipe.trigger == "adaptive" and knobs.slack > 0
         if watch.strikes and (loose or plan.automatic):
             if loose:
@@ -123,7 +128,7 @@ class Pilot:
             advice = f"The iteration oscillates and is not settling. {self._too_large()}"
             return Decision("diverged", advice)
         elif plan.automatic:
-            knobs = self._steering.steer(seen, knobs, self._facts, plan.recipe.knobs, self._damping)
+            knobs = self._steering.steer(seen, knobs, plan)
             if not 0.7 < knobs.step / self._knobs.step < 1.4:
                 watch.forget()
         changed, self._knobs = knobs != self._knobs, knobs
@@ -134,10 +139,10 @@ class Pilot:
         length, facts = round - self._watch.start, self._facts
         if self._watch.samples < 4 or length < max(100, (round - self._calm_since) / 3):
             return False
-        swing = 2 / facts.network.gap
+        swing = 2 / (facts.network.gap * self._plan.damping)
         if self._knobs.inertia:
-            swing += 6 / math.sqrt(self._knobs.step / self._knobs.inertia * facts.network.overlap)
-        return length * self._damping >= swing
+            swing += 6 / swing_rate(self._knobs, self._plan)
+        return length >= swing
 
     def _noise(self, round: int) -> float:
         """The mismatch that rounding and scheduled thresholds can account for."""

@@ -1,12 +1,12 @@
 """From a case and the user's settings to the recipe that every agent follows."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from coordinator.facts import Facts, gather_facts
 from coordinator.settings import Settings
-from coordinator.steering import proximal_inertia, proximal_ratio, tracking_step
 from node.arrays import Array
 from node.errors import InputError
 from node.recipe import Recipe
@@ -14,16 +14,20 @@ from topologies.case import Case, Geometric
 
 # The adaptive trigger's one setting; see node.triggers.Adaptive.
 ADAPTIVE = {
-    "damping": 0.45,
-    "price_width": 1.5,
-    "mismatch_width": 0.5,
-    "fading": 0.94,
+    "damping": 0.5,
+    "price_width": 1.0,
+    "mismatch_width": 0.42,
+    "fading": 0.93,
     "lead": 1.4,
     "horizon": 1000.0,
     "quantised": 1.0,
 }
-# With an automatic step, the paper's rule runs unless it is expected to need more rounds than this.
-_PATIENCE = 3000
+# With an automatic step, the paper's rule runs if a round should remove this share of the error.
+_SLOWEST = 1 / 150
+# The proximal rule's first ρ, in typical prices per typical demand.
+_INERTIA = 0.7
+# How much of its mismatch an agent's units take up in a round. Below 2, they cannot overreact.
+_UPTAKE, _DAMPED_UPTAKE = 1.6, 0.8
 # A unit whose marginal cost rises by less than this share of the price is as good as linear.
 _NEARLY_LINEAR = 1e-3
 _SURPLUS_SHARE = 0.9
@@ -41,6 +45,11 @@ class Plan:
     max_rounds: int
     automatic: bool
     facts: Facts
+
+    @property
+    def damping(self) -> float:
+        """θ, the share of a full mixing and price step that one round takes."""
+        return self.recipe.constants.get("damping", 1.0)
 
 
 def make_plan(case: Case, settings: Settings) -> Plan:
@@ -62,7 +71,8 @@ def make_plan(case: Case, settings: Settings) -> Plan:
             rule, step = "tracking" if facts.strongly_convex else "proximal", float(given)
     constants["step"] = step
     if rule == "proximal":
-        constants["inertia"] = step / proximal_ratio(facts)
+        constants["inertia"] = step / _ratio(facts)
+        constants["uptake"] = _DAMPED_UPTAKE if adaptive else _UPTAKE
 
     kind = label = "adaptive" if adaptive else "always"
     if adaptive:
@@ -90,21 +100,27 @@ def _automatic(facts: Facts, damping: float) -> tuple[str, float]:
     """The rule and its first step, when the user gave no step."""
     free = facts.room > 0
     if (facts.curvature[free] * facts.room[free] > _NEARLY_LINEAR * facts.price).all():
-        step, rounds = tracking_step(facts, damping)
-        if rounds * damping <= _PATIENCE:
+        if not free.any():
+            return "tracking", facts.network.gap * facts.price / facts.power
+        step, rate = facts.network.best_step(facts.response, damping)
+        if rate >= damping * _SLOWEST:
             return "tracking", step
-    return "proximal", proximal_ratio(facts) * proximal_inertia(facts)
+    return "proximal", _ratio(facts) * _INERTIA * facts.price / facts.power
+
+
+def _ratio(facts: Facts) -> float:
+    """The proximal rule's α / ρ. The price must not move faster than news of it travels."""
+    return min(0.2, 0.4 * math.sqrt(facts.network.gap))
 
 
 def _default_thresholds(facts: Facts, rule: str, step: float) -> tuple[Geometric, Geometric]:
     """Thresholds for price and mismatch that fall about as fast as the error can."""
-    from coordinator.steering import T
 
-    start = T["e0"] * facts.power
+    start = 0.01 * facts.power
     if rule == "surplus":
         step /= float(facts.response.max()) or 1 / step
     suppliers = len(np.unique(facts.fleet.owners[facts.room > 0])) or 1
-    decay = 1 - min(facts.network.gap / 4, T["dr"] * suppliers**0.5 / facts.fleet.agents)
+    decay = 1 - min(facts.network.gap / 4, math.sqrt(suppliers) / 2 / facts.fleet.agents)
     return Geometric(step * start, decay), Geometric(start, decay)
 
 

@@ -22,6 +22,7 @@ class Network:
     def __init__(self, case: Case) -> None:
         self._case = case
         self.size = len(case.agents)
+        self._searched: dict[tuple[bytes, float], tuple[float, float]] = {}
 
     @cached_property
     def pull(self) -> "csr_array[np.float64]":
@@ -74,10 +75,27 @@ class Network:
 
     def best_step(self, response: Array, damping: float = 1.0) -> tuple[float, float]:
         """A step that makes the error fall about fastest, and the share it then loses a round."""
-        total, most = float(response.sum()) * self.overlap, float(response.max())
-        guess = min(0.6 / (most * damping), 0.3 * self.gap / total)
+        # Three bits of each response are plenty, and let a repeated question be answered at once.
+        most, moving = float(response.max()), response > 0
+        rounded = np.zeros(self.size)
+        rounded[moving] = 2 ** (np.round(8 * np.log2(response[moving] / most)) / 8)
         if self.size > DENSE_AGENTS:
-            return guess, damping * guess * total
+            step, rate = self._estimate(rounded, damping)
+        else:
+            key = rounded.tobytes(), damping
+            if key not in self._searched:
+                self._searched[key] = self._search(rounded, damping)
+            step, rate = self._searched[key]
+        return step / most, rate
+
+    def _estimate(self, response: Array, damping: float) -> tuple[float, float]:
+        """No agent may overreact to itself, nor all together be much quicker than the mixing."""
+        total = float(response.sum()) * self.overlap
+        step = min(0.6 / damping, 0.3 * self.gap / total)
+        return step, damping * step * total
+
+    def _search(self, response: Array, damping: float) -> tuple[float, float]:
+        guess = self._estimate(response, damping)[0]
 
         @cache
         def radius(notch: int) -> float:
@@ -90,7 +108,7 @@ class Network:
 def _descend(height: Callable[[int], float]) -> int:
     """The integer, searched for from 0, at which a function with one valley is lowest."""
     place = 0
-    for stride in 4, 2, 1:
+    for stride in 3, 1:
         for move in stride, -stride:
             start = place
             while abs(place) < 240 and height(place + move) < height(place):
@@ -111,11 +129,11 @@ def _most_products(matrix: "csr_array[np.float64]") -> float:
 
 def _gap(matrix: "csr_array[np.float64]") -> float:
     """1 − |λ₂| of a row-stochastic matrix, from how fast it flattens a fixed random vector."""
-    vector = np.random.PCG64(0).random_raw(matrix.shape[0]) / 2.0**64
+    vector: Array = np.random.PCG64(0).random_raw(matrix.shape[0]) / 2.0**64
     logs = [0.0]
     while len(logs) < 8 or (logs[-1] > -30 and 8 * len(logs) < _most_products(matrix)):
         for _ in range(8):
-            vector = matrix @ vector
+            vector = np.asarray(matrix @ vector)
         vector -= vector.mean()
         size = math.sqrt((vector * vector).sum())
         if size < 1e-14:

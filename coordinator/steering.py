@@ -1,49 +1,23 @@
-"""`--step auto`: the first step, and how it follows what the agents report."""
+"""`--step auto` during a run: the step follows what the agents report."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.facts import Facts
+from coordinator.plan import Plan
 from coordinator.stopping import Observation
+from node.arrays import Array
 from node.state import Knobs
 
-T = dict(
-    look=53,
-    e0=0.01,
-    dr=0.5,
-    kmax=0.25,
-    kgap=1.0,
-    c0=0.1,
-    dead=4.0,
-    win=2.0,
-    up=4.0,
-    down=2.0,
-    boost=1.0,
-    grow=1.3,
-    kpow=1.0,
-)
+# Rounds between chances to steer. A prime, so as not to fall in step with a short oscillation.
+REVIEW_EVERY = 53
 # The step stays within this factor of where it began.
 _RANGE = 1e9
-
-
-def tracking_step(facts: Facts, damping: float) -> tuple[float, float]:
-    """The paper's α for when every unit responds fully, and the rounds that it should take."""
-    if not facts.response.any():
-        return facts.price / facts.power * facts.network.gap, 0.0
-    step, rate = facts.network.best_step(facts.response, damping)
-    return step * (T["boost"] if damping < 1 else 1), 20 / max(rate, 1e-12)
-
-
-def proximal_ratio(facts: Facts) -> float:
-    """The proximal rule's α / ρ: the price must not move faster than news of it travels."""
-    return min(T["kmax"], T["kgap"] * facts.network.gap ** T["kpow"])
-
-
-def proximal_inertia(facts: Facts) -> float:
-    """The proximal rule's first ρ."""
-    return T["c0"] * facts.price / facts.power
+# The most that one review multiplies the step by.
+_RISE = 4.0
+# Prices and outputs count as balanced within this factor.
+_BALANCED = 4.0
 
 
 @dataclass
@@ -51,82 +25,115 @@ class TrackingSteering:
     """Keeps α at its best for the units that respond near the present price.
 
     Units at a limit do not respond, and a step chosen with them in mind can be far too small.
+    `total` and `most` describe the response that the step was last chosen for. Each cut doubles the
+    wait before the next rise, so that the step cannot hunt for ever.
     """
 
     total: float = 0.0
     most: float = 0.0
     caution: float = 1.0
+    wait: float = REVIEW_EVERY / 2
+    resume: float = 0.0
 
     def add(self, seen: Observation) -> None:
         """Nothing is needed between reviews."""
 
-    def steer(
-        self, seen: Observation, knobs: Knobs, facts: Facts, first: Knobs, damping: float
-    ) -> Knobs:
+    def steer(self, seen: Observation, knobs: Knobs, plan: Plan) -> Knobs:
         """The knobs from this round on."""
-        imbalance = float(abs(seen.mismatch.sum(axis=0)).max())
-        travel = T["look"] * damping * knobs.step * facts.network.overlap * imbalance
-        width = max(float(np.ptp(seen.price, axis=0).max()), travel, 1e-6 * facts.price)
-        response = facts.response_near(seen.price.mean(axis=0), width)
+        response = self._response(seen, knobs, plan)
         total, most = float(response.sum()), float(response.max())
-        if total == 0:  # the price is crossing a gap between units
-            self.total = 0.0
-            return knobs._replace(step=min(2 * knobs.step, _RANGE * first.step))
         if _close(total, self.total) and _close(most, self.most):
             return knobs
-        self.total, self.most = total, most
-        step = (
-            self.caution
-            * facts.network.best_step(response, damping)[0]
-            * (T["boost"] if damping < 1 else 1)
-        )
-        if step > 4 * knobs.step:
-            step, self.total = 4 * knobs.step, 0.0
-        return knobs._replace(step=step)
+        step = 2 * knobs.step  # if nothing responds, the price is crossing a gap between units
+        if total > 0:
+            step = self.caution * plan.facts.network.best_step(response, plan.damping)[0]
+        highest = min(_RISE * knobs.step, _RANGE * plan.step)
+        if seen.round < self.resume:
+            highest = knobs.step
+        self.total, self.most = (total, most) if step <= highest else (0.0, 0.0)
+        if step < 0.7 * knobs.step:
+            self.resume, self.wait = seen.round + self.wait, 2 * self.wait
+        return knobs._replace(step=min(step, highest))
 
     def back_off(self) -> None:
         """Remember that the step had to be halved."""
         self.caution /= 2
 
+    @staticmethod
+    def _response(seen: Observation, knobs: Knobs, plan: Plan) -> Array:
+        """The response among the agents' prices, or else as far as they can go in a review."""
+        facts, price = plan.facts, seen.price.mean(axis=0)
+        width = max(float(np.ptp(seen.price, axis=0).max()), 1e-6 * facts.price)
+        response = facts.response_near(price, width)
+        if response.any():
+            return response
+        speed = plan.damping * knobs.step * facts.network.overlap * abs(seen.mismatch.sum(axis=0))
+        return facts.response_near(price, width + REVIEW_EVERY * float(speed.max()))
+
 
 @dataclass
 class ProximalSteering:
-    """Scales α and ρ together, so that prices and outputs move about equally."""
+    """Scales α and ρ together, so that prices and outputs move about equally.
 
+    A price that has far to go on a small imbalance needs more of both. Output that has far to go
+    on a small difference of cost needs less. Sums of squares are kept over a window that began in
+    round `start` at `allocation`, and each change of direction lengthens the windows.
+    """
+
+    allocation: Array
     start: float = 0.0
-    patience: float = 1.0
-    direction: float = 0.0
+    samples: float = 0.0
     imbalance: float = 0.0
+    mismatch: float = 0.0
     movement: float = 0.0
+    patience: float = 2.0
+    direction: float = 0.0
 
     def add(self, seen: Observation) -> None:
         """Take one sample."""
-        self.imbalance += float(np.square(seen.mismatch.sum(axis=0)).sum())
-        self.movement += float(np.square(seen.residual).sum())
+        self.samples += 1
+        self.imbalance += _square(seen.mismatch.sum(axis=0))
+        self.mismatch += _square(seen.mismatch)
+        self.movement += _square(seen.residual)
 
-    def steer(
-        self, seen: Observation, knobs: Knobs, facts: Facts, first: Knobs, damping: float
-    ) -> Knobs:
+    def steer(self, seen: Observation, knobs: Knobs, plan: Plan) -> Knobs:
         """The knobs from this round on."""
-        weight = knobs.step / knobs.inertia * facts.network.overlap
-        if seen.round - self.start < max(
-            25, self.patience * T["win"] / math.sqrt(weight) / damping
-        ):
+        swing = swing_rate(knobs, plan)
+        length = seen.round - self.start
+        if length * swing < self.patience:
             return knobs
-        balance = damping * math.sqrt(weight * self.imbalance / (self.movement + 1e-300))
-        self.start, self.imbalance, self.movement = seen.round, 0.0, 0.0
-        if 1 / T["dead"] < balance < T["dead"]:
+        balance = swing * math.sqrt(self.imbalance / (self.movement + 1e-300))
+        # Output that only jitters is no reason for less inertia. It must be going somewhere:
+        # to another agent, or to another unit of the same agent, which leaves no mismatch.
+        travel = _square(seen.allocation - self.allocation) / length**2 * self.samples
+        purposeful = travel > self.movement / 20 or self.mismatch < self.movement / 100
+        self.allocation[:] = seen.allocation
+        self.start = seen.round
+        self.samples = self.imbalance = self.mismatch = self.movement = 0.0
+        if balance > _BALANCED:
+            factor = min(math.sqrt(balance), _RISE)
+        elif balance < 1 / _BALANCED and purposeful:
+            factor = 0.5
+        else:
             return knobs
-        factor = min(max(math.sqrt(balance), 1 / T["down"]), T["up"])
+        if not 1 / _RANGE < factor * knobs.inertia / plan.recipe.knobs.inertia < _RANGE:
+            return knobs
         if (factor - 1) * self.direction < 0:
-            self.patience *= T["grow"]
+            self.patience *= 1.3
         self.direction = factor - 1
-        if not 1 / _RANGE < factor * knobs.inertia / first.inertia < _RANGE:
-            return knobs
         return knobs._replace(step=factor * knobs.step, inertia=factor * knobs.inertia)
 
     def back_off(self) -> None:
         """Nothing to remember: α / ρ stays as it is left."""
+
+
+def swing_rate(knobs: Knobs, plan: Plan) -> float:
+    """Radians per round at which the price and one marginal linear unit swing about each other."""
+    return math.sqrt(plan.damping * knobs.step / knobs.inertia * plan.facts.network.overlap)
+
+
+def _square(values: Array) -> float:
+    return float((values * values).sum())
 
 
 def _close(one: float, other: float) -> bool:

@@ -21,7 +21,6 @@ class Watch:
     samples: float = 0.0
     energy: float = 0.0
     last_energy: float = -1.0
-    swinging: float = 0.0
     strikes: float = 0.0
 
     def add(self, mismatch: Array) -> None:
@@ -30,12 +29,15 @@ class Watch:
         self.total += mismatch
         self.energy += float((mismatch * mismatch).sum())
 
-    def close(self, round: int, noise: float) -> None:
-        """End a stretch. A mismatch of about `noise` at each agent proves nothing."""
+    def close(self, round: int, noise: float, share: float) -> None:
+        """End a stretch, with a strike if it swung with more than `share` of the last energy.
+
+        A mismatch of about `noise` at each agent proves nothing.
+        """
         energy = self.energy / self.samples
         steady = float(np.square(self.total / self.samples).sum())
-        self.swinging = float(steady < energy / 2 and energy > len(self.total) * noise * noise)
-        stalled = self.swinging and 0 <= 0.9 * self.last_energy < energy
+        swinging = steady < energy / 2 and energy > len(self.total) * noise * noise
+        stalled = swinging and 0 <= share * self.last_energy < energy
         self.strikes = self.strikes + 1 if stalled else 0.0
         self.start, self.samples, self.energy, self.last_energy = round, 0.0, 0.0, energy
         self.total[:] = 0

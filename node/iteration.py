@@ -60,9 +60,9 @@ class Iteration(State):
                     self.mismatch, self.sent_mismatch, rows, scales["mismatch_scale"]
                 )
         else:
-            if fired := count(price):
+            if fired := int(count(price)):
                 self.sent_price = _choose(price, fired, self._trigger.offer(self), self.sent_price)
-            if fired := count(mismatch):
+            if fired := int(count(mismatch)):
                 self.sent_mismatch = _choose(mismatch, fired, self.mismatch, self.sent_mismatch)
         return price, mismatch
 

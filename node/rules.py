@@ -59,16 +59,17 @@ class Proximal(Tracking):
 
     x ← x + (R x̂ − x̂) + α s
     s ← s + (C ŝ − ŝ)
-    w ← argmin F(w) − (x + ρ s)ᵀw + (k ρ / 2)·‖w − w_old‖²,  for each of an agent's k free units
+    w ← argmin F(w) − (x + g ρ s)ᵀw + (k ρ / 2)·‖w − w_old‖²,  for each of an agent's k free units
     s ← s − Δw
 
-    At rest s = 0 and w = w_old, so both added terms vanish and the optimum is not moved.
-    The residual is how far the agent's units moved.
+    g is the uptake. At rest s = 0 and w = w_old, so both added terms vanish and the optimum is not
+    moved. The residual is how far the agent's units moved.
     """
 
     def __init__(self, recipe: Recipe, fleet: Fleet) -> None:
         super().__init__(recipe, fleet)
         self._crowd = fleet.spread(fleet.crowd()[:, None])
+        self._uptake = recipe.constants["uptake"]
 
     def advance(self, state: State, pull: Array, push: Array) -> None:
         step, inertia, _ = state.knobs
@@ -77,7 +78,7 @@ class Proximal(Tracking):
         state.mismatch += push
         if self.fleet.size:
             before = state.output
-            signal = state.price + (self.damping * inertia) * state.mismatch
+            signal = state.price + (self._uptake * inertia) * state.mismatch
             self.dispatch(state, signal, inertia * self._crowd)
             moved = lengths(state.output - before)
             state.residual = np.bincount(self.fleet.owners, moved, self.fleet.agents).astype(float)
