@@ -24,7 +24,6 @@ from node.iteration import Iteration
 class Checkpoint(Struct):
     """A snapshot, and what a new coordinator needs besides to carry on from it."""
 
-    round: int
     states: list[bytes]
     memory: Memory
     generation: int = 0
@@ -56,7 +55,7 @@ class Barrier:
         self._size, self.timeout = len(case.agents), supervisor.job.settings.timeout
         self.roster = Roster(case.ids, send, log)
         self._ledger = Ledger(supervisor.wiring)
-        self._kept = Checkpoint(0, [b""] * self._size, supervisor.save())
+        self._kept = Checkpoint([b""] * self._size, supervisor.save())
         self._now = self._timed = self.moved = now
         self._rounds: Rounds | None = None
         self._script: Script | None = None
@@ -152,14 +151,14 @@ class Barrier:
         kept, supervisor = self._kept, self._supervisor
         kept.generation += 1
         if kept.generation > 1:
-            self._log(f"going back to round {kept.round}")
+            self._log(f"going back to round {kept.memory.round}")
         supervisor.load(kept.memory)
         self._is_set_up, self._rounds, self._script = True, None, None
         self._pending = {}
         job, seats = supervisor.job, self.roster.seats
         for agent, assign in enumerate(make_assignments(job, supervisor.wiring, seats, self._keys)):
             assign.generation, assign.master = kept.generation, self._life
-            assign.round, assign.state = kept.round, kept.states[agent]
+            assign.round, assign.state = kept.memory.round, kept.states[agent]
             self._order(agent, None, wire.encode(assign))
 
     def _order(self, agent: int, command: wire.Command | None, data: bytes) -> None:
@@ -243,15 +242,12 @@ class Barrier:
                 f"all {self._size} nodes and {len(self._supervisor.wiring.sender)} links are up"
             )
         self._write()
-        self._rounds = Rounds(
-            self._supervisor, kept.generation, kept.round, lambda: self._now, self._keep
-        )
+        self._rounds = Rounds(self._supervisor, kept.generation, lambda: self._now, self._keep)
         self._script = self._rounds.script()
         return self._script
 
-    def _keep(self, round_: int, states: list[bytes]) -> None:
-        kept = self._kept
-        kept.round, kept.states, kept.memory = round_, states, self._supervisor.save()
+    def _keep(self, states: list[bytes]) -> None:
+        self._kept.states, self._kept.memory = states, self._supervisor.save()
         self._write()
 
     def _write(self) -> None:

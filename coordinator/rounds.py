@@ -19,20 +19,19 @@ Script = Generator[Commands, Reports, None]
 
 
 class Rounds:
-    """Runs from a snapshot to the end. `keep(round, states)` is called for each new snapshot."""
+    """Runs from a snapshot to the end. `keep` is given the agents' states at each new one."""
 
     def __init__(
         self,
         supervisor: Supervisor,
         generation: int,
-        round_: int,
         clock: Callable[[], float],
-        keep: Callable[[int, list[bytes]], None],
+        keep: Callable[[list[bytes]], None],
     ) -> None:
         self._supervisor, self._wiring = supervisor, supervisor.wiring
         self._generation, self._clock, self._keep = generation, clock, keep
         self._everyone = range(self._wiring.size)
-        self._round = self._saved = round_
+        self._round = self._saved = supervisor.seen.round
         self._serial = 0
         self._sent_before = supervisor.sent.copy()
         self._updates = 0
@@ -47,16 +46,15 @@ class Rounds:
         """The commands, to the last."""
         supervisor, job = self._supervisor, self._supervisor.job
         pace = Pace(min(job.settings.timeout / 4, 10)) if job.settings.sync == "paced" else None
-        yield from self._open()
-        self._observe()
+        if not self._round:
+            yield from self._open()
+            self._observe(save=False)
         while not supervisor.status:
             if pace and pace.is_set:
                 yield from self._epoch(pace, clocked=job.plan.recipe.trigger != "always")
-                self._observe(confirm=False)
             else:
                 began = self._clock()
                 yield from self._lockstep()
-                self._observe()
                 if pace:
                     pace.time_round(self._clock() - began)
         stamp = self._stamp()
@@ -101,7 +99,7 @@ class Rounds:
         }
         self._round += 1
         self._opened = None if hold else self._sent()
-        self._snapshot(save)
+        self._observe(save)
 
     def _epoch(self, pace: Pace, clocked: bool) -> Script:
         """Many rounds with no barrier. Periodic methods need no clock: their messages pace them."""
@@ -128,7 +126,7 @@ class Rounds:
         else:
             pace.period = (self._clock() - began) / (until - start)
         self._updates = sum(due)
-        self._snapshot(save)
+        self._observe(save, confirm=False)
 
     def _settle(self, due: Sequence[int], save: bool) -> Script:
         """Have agents wait for the updates still in flight, so that the barrier sees all mass."""
@@ -144,14 +142,12 @@ class Rounds:
     def _knobs(self) -> list[float]:
         return [float(knob) for knob in self._supervisor.knobs]
 
-    def _snapshot(self, save: bool) -> None:
-        if save:
-            self._saved = self._round
-            self._keep(self._round, [self._reports[agent].state for agent in self._everyone])
-
-    def _observe(self, *, confirm: bool = True) -> None:
+    def _observe(self, save: bool, *, confirm: bool = True) -> None:
         values = np.array([self._reports[agent].values for agent in self._everyone])
         m = self._supervisor.job.case.resources
         price, mismatch, allocation = (values[:, k * m : (k + 1) * m].copy() for k in range(3))
         seen = Observation(self._round, price, mismatch, allocation, values[:, -1].copy())
         self._supervisor.observe(seen, confirm=confirm)
+        if save and not self._supervisor.status:
+            self._saved = self._round
+            self._keep([self._reports[agent].state for agent in self._everyone])

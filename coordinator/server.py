@@ -96,7 +96,7 @@ class Server:
                 barrier.resume(folder.checkpoint)
             except ValueError as error:
                 raise InputError(f"{folder.path} cannot be resumed: {error}.") from None
-            watch.log(f"resuming {folder.path} from round {folder.checkpoint.round}")
+            watch.log(f"resuming {folder.path} from round {folder.checkpoint.memory.round}")
 
     def _loop(self, watch: Watch) -> None:
         barrier, said, notice_at = self._barrier, "", 0.0

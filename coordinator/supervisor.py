@@ -43,6 +43,10 @@ def make_job(case: Case, settings: Settings) -> Job:
 class Memory(Struct):
     """A supervisor's state, for rolling back."""
 
+    round: int
+    seen: list[list[list[float]]]
+    residual: list[float]
+    knobs: tuple[float, ...]
     pilot: list[float]
     sent: list[list[int]]
     drift: float
@@ -120,17 +124,29 @@ class Supervisor:
 
     def save(self) -> Memory:
         """The state to come back to."""
-        rows = self._trace.rows if self._trace else 0
+        seen = self.seen
         return Memory(
-            self.pilot.save(), self.sent.tolist(), self._drift, self._peak, self._confirming, rows
+            round=seen.round,
+            seen=[part.tolist() for part in (seen.price, seen.mismatch, seen.allocation)],
+            residual=seen.residual.tolist(),
+            knobs=tuple(map(float, self.knobs)),
+            pilot=self.pilot.save(),
+            sent=self.sent.tolist(),
+            drift=self._drift,
+            peak=self._peak,
+            confirming=self._confirming,
+            rows=self._trace.rows if self._trace else 0,
         )
 
     def load(self, memory: Memory) -> None:
         """Go back to a saved state."""
+        price, mismatch, allocation = np.array(memory.seen)
+        residual = np.array(memory.residual)
+        self.seen = Observation(memory.round, price, mismatch, allocation, residual)
         self.pilot.load(memory.pilot)
         self.sent[:] = memory.sent
         self._drift, self._peak, self._confirming = memory.drift, memory.peak, memory.confirming
-        self.status, self.message, self.knobs = None, "", ()
+        self.status, self.message, self.knobs = None, "", memory.knobs
         if self._trace:
             self._trace.rewind(memory.rows)
 

@@ -32,11 +32,10 @@ def is_alive(process):
 
 def checkpoint_round(folder):
     try:
-        return msgpack.unpackb((folder / "checkpoint.msgpack").read_bytes(), strict_map_key=False)[
-            "checkpoint"
-        ]["round"]
+        data = (folder / "checkpoint.msgpack").read_bytes()
     except FileNotFoundError:
         return -1
+    return msgpack.unpackb(data, strict_map_key=False)["checkpoint"]["memory"]["round"]
 
 
 class Command:

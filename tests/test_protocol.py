@@ -210,6 +210,15 @@ def test_a_link_that_stays_cut_is_named(mode, monkeypatch):
     assert ") → c for 120 s" in message
 
 
+def test_a_resumed_run_that_nobody_rejoins_keeps_its_snapshot(monkeypatch):
+    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 5)
+    network = MemoryNetwork(job_and_answer()[0])
+    network.triggers[33] = lambda: (network.restart("a", after=1e9), network.restart_coordinator())
+    result, calm = network.run(), simulate(CASE, Settings(rounds=5))
+    assert (result.status, result.rounds, result.events) == ("aborted", 5, calm.events)
+    assert np.array_equal(result.allocation, calm.allocation)
+
+
 SAMPLES = [
     wire.encode(message)
     for message in (
