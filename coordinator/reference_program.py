@@ -93,7 +93,7 @@ class Program:
 
     def _near_zero(self, inset: float) -> Array:
         margin = inset * np.minimum((self.high - self.low) / 2, self.power)
-        return np.clip(0.0, self.low + margin, self.high - margin)
+        return np.asarray(np.clip(0.0, self.low + margin, self.high - margin))
 
     def _typical_price(self) -> float:
         """On the low side, as too high a scale would hide errors from the check of the answer."""

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from coordinator.reference import solve_reference
 from node.errors import InputError
 from node.units import ConvexCost, Piecewise, Polynomial, Quadratic, Unit
 from topologies.build import build_case
@@ -208,3 +209,14 @@ def test_a_bundled_case_is_solved_without_the_slow_imports():
         "print([name for name in ('scipy', 'pydantic') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize(
+    ("page", "kind", "sizes"), [("cases", "toml", [3, 2]), ("grids", "csv", [2])]
+)
+def test_the_cases_in_the_docs_can_be_solved(page, kind, sizes, tmp_path):
+    text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
+    blocks = re.findall(rf"```{kind}\n((?:format|id).*?)```", text, re.DOTALL)
+    for block, size in zip(blocks, sizes, strict=True):
+        (tmp_path / f"example.{kind}").write_text(block, encoding="utf-8")
+        assert len(solve_reference(load_case(tmp_path / f"example.{kind}")).ids) == size
