@@ -42,14 +42,15 @@ def accuracy_table(comparison: Comparison) -> Table:
         rows[-1] += [""] * len(others)
         notes.append(_failure(row.name, result) if result else f"{row.name}: {row.refusal}")
     if baseline.verified:
-        counted = "Bytes are IP bytes, with control and start-up. " * (not comparison.simulated)
-        notes.insert(0, f"{counted}The ratio is of {measure}, to {baseline.name}.")
+        notes.insert(0, f"The ratio is of {measure}, to {baseline.name}.")
     else:
         notes.append(f"There are no ratios, as the baseline, {baseline.name}, is not verified.")
-    if any(
-        r.result and r.result.bytes and r.result.bytes.estimated for r in comparison.equal_accuracy
-    ):
-        notes.append("The kernel gave no counters, so bytes are estimates.")
+    if sent := baseline.result and baseline.result.bytes:
+        source = "estimated, as the kernel gave no counters" if sent.estimated else "measured"
+        notes.append(
+            f"Bytes are {source}: all IP bytes of one run, with control and start-up. "
+            "They vary by several per cent on a busy machine."
+        )
     title = (
         f"Equal accuracy: until verified at {comparison.tolerance:g} {comparison.case.power_unit}"
     )

@@ -16,6 +16,7 @@ from node.arrays import Array, Ints
 MOST_RESOURCES = 6
 # Runs often lie on top of each other, so they are drawn broad and dashed in turn.
 _STROKES: tuple[dict[str, Any], ...] = ({"lw": 2.4, "alpha": 0.6}, {"lw": 1.3, "ls": (0, (3, 2))})
+_RUN_COLOURS = (BLUE, style.RED, style.GREEN, INK, ORANGE, style.PURPLE, style.PINK, style.BROWN)
 
 
 def recorded(result: Result) -> History:
@@ -147,7 +148,7 @@ def _abscissa(result: Result, along: str) -> tuple[Ints, str]:
 
 
 def _look(number: int, name: str) -> dict[str, Any]:
-    return {"color": COLOURS[number % len(COLOURS)], "label": name, **_STROKES[number % 2]}
+    return {"color": _RUN_COLOURS[number % 8], "label": name, **_STROKES[number % 2]}
 
 
 def _panels(figure: Figure, result: Result, title: str) -> list[Axes]:

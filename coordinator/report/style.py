@@ -17,10 +17,11 @@ from node.arrays import Array, Ints
 MARK = "Made by etdgt"
 """Near the start of every page and figure, so that we know which files we may replace."""
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers, and three more.
-BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2 #d55e00 #009e73 #e69f00 #cc79a7 #56b4e9".split()  # noqa: SIM905
-INK, GREY = "#1f2933", "#7b8794"
-COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, "#5d3a9b", "#8c510a", INK)
+# The first six are Okabe and Ito's, which stay apart for colour-blind readers.
+BLUE, RED, GREEN = "#0072b2", "#d55e00", "#009e73"
+ORANGE, PINK, SKY = "#e69f00", "#cc79a7", "#56b4e9"
+PURPLE, BROWN, INK, GREY = "#5d3a9b", "#8c510a", "#1f2933", "#7b8794"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY, PURPLE, BROWN, INK)
 WIDTH, HEIGHT = 5.4, 3.5
 MOST_POINTS = 2000
 LARGEST = 1e100
