@@ -20,11 +20,11 @@ lint: .venv/has-lint
 	$(BIN)/mypy docker/entrypoint.py
 
 .venv/has-run: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	@touch $@
 
 .venv/has-test .venv/has-lint: .venv/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	@touch $@ .venv/has-run
 
 # pip is the last thing that venv writes, so a set-up that was cut short is done again.

@@ -16,6 +16,7 @@ west,20,0,90,0.04,2
 # Loopback only, and allowed for root and for more ranks than cores.
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--bind-to", "none"]
 LOOPBACK = {"OMPI_MCA_oob_tcp_if_include": "lo"}
+STEP = {"SLURM_STEP_ID": "0"}  # srun sets this beside the rank.
 
 
 @pytest.fixture
@@ -60,7 +61,7 @@ def test_a_rank_is_a_position_in_the_case_or_in_the_ids(start, plants, variable,
     coordinator, address = coordinate(start, plants, *keys)
 
     def task(rank):
-        return start("node", "--coordinator", address, *options, env={variable: str(rank)})
+        return start("node", "--coordinator", address, *options, env=STEP | {variable: str(rank)})
 
     last = task(2)
     missing = coordinator.expect(r"waiting for nodes (\w+, \w+) to join")[1]
@@ -74,7 +75,7 @@ def test_a_rank_is_a_position_in_the_case_or_in_the_ids(start, plants, variable,
 def test_a_task_too_many_is_refused_and_the_run_goes_on(start, plants):
     coordinator, address = coordinate(start, plants)
 
-    extra = start("node", "--coordinator", address, env={"SLURM_PROCID": "3"})
+    extra = start("node", "--coordinator", address, env=STEP | {"SLURM_PROCID": "3"})
     assert extra.wait() == 2
     start("node", "--coordinator", address, "--id", "west,2,0")
 
