@@ -19,10 +19,10 @@ ROWS = (
     "et-dgt+adaptive+auto",
     "ddgt+auto+paced",
     "et-dgt+adaptive+auto+paced",
-    "nn-surplus",
-    "et-nn-surplus",
 )
-"""The default rows. The first is the baseline, and the slowest come last."""
+"""The default rows. The first is the baseline."""
+SLOW_ROWS = ("nn-surplus", "et-nn-surplus")
+"""Default rows that need so many rounds that real processes run them only for equal rounds."""
 
 _CHANGES = {
     "adaptive": {"trigger": "adaptive"},
@@ -109,8 +109,8 @@ def row_settings(name: str, **rest: Any) -> Settings:
 
 
 def default_rows(case: Case, simulate: bool) -> list[str]:
-    """ROWS, less those that need processes, and those that repeat another as the step is auto."""
-    names = [name for name in ROWS if not (simulate and "+paced" in name)]
+    """The rows to run until verified. If the case has no step, +auto changes nothing and goes."""
+    names = [n for n in ROWS + SLOW_ROWS if "+paced" not in n] if simulate else list(ROWS)
     return list(dict.fromkeys(n if case.step else n.replace("+auto", "") for n in names))
 
 
@@ -140,10 +140,11 @@ def compare(
 ) -> Comparison:
     """Run each row until it stops, and again for `rounds`: by default, as many as the first took.
 
-    With `watch.out`, each run is kept in a folder below it. An interrupt ends the comparison with
-    the rows that it has.
+    No `names` means the default rows. With `watch.out`, each run is kept in a folder below it. An
+    interrupt ends the comparison with the rows that it has.
     """
-    names = list(dict.fromkeys(names))
+    extra = () if names else SLOW_ROWS
+    names = list(dict.fromkeys(names)) or default_rows(case, simulate)
     Settings(tolerance=tolerance, rounds=rounds)
     Settings(max_rounds=max_rounds)
     for name in names:
@@ -163,22 +164,14 @@ def compare(
     needed = baseline.result.rounds if baseline.verified else 0
     max_rounds = max_rounds or (max(PATIENCE * needed, LEAST_PATIENCE) if needed else None)
     rounds = rounds or needed or FALLBACK_ROUNDS
-
-    def solve(name: str) -> Row:
-        # Lockstep is the simulator's iteration, so a failure is foreseen in a fraction of the time.
-        if not simulate and row_settings(name).sync == "lockstep":
-            quiet = Watch(interrupts=watch.interrupts)
-            trial = run_row(
-                case, name, quiet, simulate=True, tolerance=tolerance, max_rounds=max_rounds
-            )
-            if not trial.verified:
-                return trial
-        return run(name, "equal-accuracy", max_rounds=max_rounds)
-
-    accurate = [baseline, *(solve(name) for name in names[1:] if not watch.interrupts)]
+    accurate = [baseline] + [
+        run(name, "equal-accuracy", max_rounds=max_rounds)
+        for name in names[1:]
+        if not watch.interrupts
+    ]
     counted = [
-        run(row.name, "equal-rounds", rounds=rounds) if row.result else row
-        for row in accurate
+        run(name, "equal-rounds", rounds=rounds)
+        for name in dict.fromkeys([*names, *extra])
         if not watch.interrupts
     ]
     return Comparison(

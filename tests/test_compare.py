@@ -14,6 +14,7 @@ from coordinator.follow import Watch
 from coordinator.report.comparison import comparison_page
 from coordinator.report.comparison_tables import accuracy_table, rounds_table
 from coordinator.settings import Settings
+from coordinator.simulator import simulate
 from etdgt import Agent, InputError, Polynomial, Unit
 from etdgt.commands.study import compare_command
 from topologies.write import case_to_toml
@@ -71,7 +72,7 @@ def test_a_row_that_is_not_verified_shows_no_count_and_no_ratio():
         ["ddgt+paced", "does not apply"],
     ]
     assert {len(row) for row in table.rows} == {len(table.header)}
-    assert f"nn-surplus: round-limit after {limit} simulated rounds" in " ".join(table.notes)
+    assert f"nn-surplus: round-limit after {limit} rounds" in " ".join(table.notes)
     assert [row["ratio"] for row in comparison.to_dict()["equal_accuracy"]] == [1, None, None]
     assert not comparison.verified
     bars = picture(comparison_page(comparison), "compare-totals").axes[0].patches
@@ -122,6 +123,14 @@ def test_bad_input_is_refused_and_leaves_no_run(case, names, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         compare(case, names, Watch(out=tmp_path), simulate=True)
     assert not list(tmp_path.rglob("result.json"))
+
+
+def test_slow_rows_start_processes_only_for_equal_rounds(monkeypatch):
+    monkeypatch.setattr("coordinator.launcher.run", simulate)
+    comparison = compare(pair(), [], Watch(), rounds=3)
+    assert [row.name for row in comparison.equal_accuracy] == list(ROWS)
+    assert [row.name for row in comparison.equal_rounds] == [*ROWS, "nn-surplus", "et-nn-surplus"]
+    assert "nn-surplus and et-nn-surplus are slow" in rounds_table(comparison).notes[-1]
 
 
 def test_default_rows_suit_the_case_and_the_engine():

@@ -24,7 +24,8 @@ def comparison_page(comparison: Comparison) -> Page:
         Picture(
             "compare-totals",
             f"{'Broadcasts' if simulated else 'Bytes'} until verified",
-            "Only verified rows are drawn." + ("" if simulated else f" {PARTS}"),
+            "Only verified rows are drawn; a grey bar runs off the scale."
+            + ("" if simulated else f" {PARTS}"),
             partial(traffic.totals, runs=verified, notes=ratios),
         ),
         Picture(

@@ -49,7 +49,7 @@ def accuracy_table(comparison: Comparison) -> Table:
         source = "estimated, as the kernel gave no counters" if sent.estimated else "measured"
         notes.append(
             f"Bytes are {source}: all IP bytes of one run, with control and start-up. "
-            "They vary by several per cent on a busy machine."
+            "They can vary by a tenth on a busy machine."
         )
     title = (
         f"Equal accuracy: until verified at {comparison.tolerance:g} {comparison.case.power_unit}"
@@ -60,6 +60,7 @@ def accuracy_table(comparison: Comparison) -> Table:
 def rounds_table(comparison: Comparison) -> Table:
     """What each row spent in the same rounds, and how far that got it."""
     measures, rows, notes, name = _measures(comparison), [], [], "error"
+    solved = {row.name for row in comparison.equal_accuracy}
     for row in comparison.equal_rounds:
         result = row.result
         if result and result.status in ("converged", "round-limit"):
@@ -71,6 +72,12 @@ def rounds_table(comparison: Comparison) -> Table:
         )
         if result:
             notes.append(_failure(row.name, result))
+        elif row.name not in solved:
+            notes.append(f"{row.name}: {row.refusal}")
+    if slow := [
+        row.name for row in comparison.equal_rounds if row.result and row.name not in solved
+    ]:
+        notes.append(f"{' and '.join(slow)} are slow to verify; --row runs them until they are.")
     header = ["row", *measures, f"{name} ({comparison.case.power_unit})"]
     return Table(f"Equal rounds: after {comparison.rounds:,}", header, rows, notes=notes)
 
@@ -99,5 +106,4 @@ def _counts(result: Result) -> list[str]:
 
 
 def _failure(name: str, result: Result) -> str:
-    rounds = f"{result.rounds:,} {'rounds' if result.bytes else 'simulated rounds'}"
-    return f"{name}: {result.status} after {rounds}. {result.message}"
+    return f"{name}: {result.status} after {result.rounds:,} rounds. {result.message}"

@@ -57,7 +57,7 @@ def report_command(run_dir: Path, out: Path | None, kind: str) -> None:
     multiple=True,
     metavar="ALGORITHM[+adaptive][+auto][+paced]",
     help="A row to run; repeat for more. The first is the baseline. "
-    f"[default: {', '.join(compare.ROWS)}]",
+    f"[default: {', '.join(compare.ROWS)}; and at equal rounds {', '.join(compare.SLOW_ROWS)}]",
 )
 @click.option("--simulate", is_flag=True, help="Start no processes: quick, but with no bytes.")
 @click.option(
@@ -91,9 +91,8 @@ def compare_command(
     """
     if out:
         _require_new(out)
-    names = rows or compare.default_rows(case, choices["simulate"])
     with watching(out) as watch:
-        comparison = compare.compare(case, names, watch, **choices)
+        comparison = compare.compare(case, rows, watch, **choices)
     if as_json:
         click.echo(json.dumps(comparison.to_dict()))
     else:
