@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.reference_single import solve_single
 from node.arrays import Array
 from topologies.case import Case
 from topologies.values import at
@@ -37,8 +36,11 @@ def solve_reference(case: Case) -> Reference:
         RunError: The answer failed the solver's own check of optimality.
     """
     with at(case.name), np.errstate(all="ignore"):
+        # Imported late: scipy is slow to load, and `run` has its nodes' libraries load meanwhile.
         if case.resources == 1:
+            from coordinator.reference_single import solve_single
+
             return Reference(case.ids, *solve_single(case))
-        from coordinator.reference_multi import solve_multi  # scipy.sparse is slow to import.
+        from coordinator.reference_multi import solve_multi
 
         return Reference(case.ids, *solve_multi(case))

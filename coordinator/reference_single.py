@@ -1,7 +1,8 @@
-"""The optimum for one resource, by bisection on the price.
+"""The optimum for one resource: the price at which supply meets demand.
 
-The bisection ends on two neighbouring floats. Units whose output differs between the two are the
-marginal ones, and share what is left of demand, so linear costs are as exact as curved ones.
+scipy's Brent method finds the price, and bisection closes its bracket to two neighbouring floats.
+Units whose output differs between the two are the marginal ones, and share what is left of demand,
+so linear costs are as exact as curved ones.
 """
 
 import math
@@ -9,6 +10,7 @@ import struct
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import brentq
 
 from coordinator.reference_solution import Solution, unbounded
 from coordinator.reference_supply import Fleet, Group, gather
@@ -17,6 +19,7 @@ from node.errors import InputError, RunError
 from topologies.case import Case
 
 _LARGEST = float(np.finfo(float).max)
+_TINY = 1e-150
 
 
 def solve_single(case: Case) -> Solution:
@@ -99,14 +102,29 @@ def _clear(
     if not prices.size:
         return 0.0, low
     below, above = _rank(prices.min()) - 1, _rank(prices.max())
-    while above - below > 1:
-        middle = (below + above) // 2
-        price = _unrank(middle)
+
+    def surplus(price: float) -> float:
+        """Supply minus demand, never 0. A price inside the bracket also narrows it."""
+        nonlocal below, above, low, high
+        rank = _rank(price)
+        if not below < rank < above:
+            return (
+                min(_total(low) - demand + slack, -_TINY)
+                if rank <= below
+                else max(_total(high) - demand + slack, _TINY)
+            )
         outputs = [g.supply(price, a, b) for g, a, b in zip(groups, low, high, strict=True)]
-        if _total(outputs) >= demand - slack:
-            above, high = middle, outputs
-        else:
-            below, low = middle, outputs
+        excess = _total(outputs) - (demand - slack)
+        if excess >= 0:
+            above, high = rank, outputs
+            return max(excess, _TINY)
+        below, low = rank, outputs
+        return min(-_TINY, excess)
+
+    if abs(prices).max() < 1e100:  # Beyond that, Brent's own arithmetic overflows.
+        brentq(surplus, _unrank(below), _unrank(above), xtol=_TINY, maxiter=30, disp=False)
+    while above - below > 1:
+        surplus(_unrank((below + above) // 2))
     start = [np.clip(0.0, least, most) for least, most in zip(low, high, strict=True)]
     missing = demand - _total(start)
     room = [end - part for end, part in zip(high if missing > 0 else low, start, strict=True)]

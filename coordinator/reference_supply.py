@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 
 from coordinator.reference_costs import derivative, horner, own_gradient, own_value, segments
 from node.arrays import Array
@@ -138,7 +139,6 @@ class Own(Group):
 
 def _invert(price: float, cost: ConvexCost, low: float, high: float) -> float:
     """The greatest output whose marginal cost is at most the price."""
-    from scipy.optimize import brentq
 
     def excess(output: float) -> float:
         gap = float(own_gradient(cost, np.array([output]))[0]) - price

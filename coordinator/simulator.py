@@ -5,7 +5,6 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from coordinator.follow import Watch
 from coordinator.pilot import Observation
@@ -55,6 +54,8 @@ def simulate(
 
 
 def _matrix(graph: Graph) -> Any:
+    from scipy.sparse import csr_array  # Not at the top, where it would hold up `run`.
+
     values, columns, starts = graph.rows()
     size = len(graph.own)
     return csr_array((values, columns.astype(np.int32), starts.astype(np.int32)), (size, size))
