@@ -4,7 +4,7 @@ import math
 from statistics import median
 
 TIMED_ROUNDS = 3
-SHORTEST_EPOCH, FIRST_EPOCH, LONGEST_EPOCH = 8, 40, 100
+SHORTEST_EPOCH, LONGEST_EPOCH = 8, 100
 # The mean lateness of an update, in rounds. The pace settles at half of it.
 TOLERATED_LATENESS = 0.4
 MOST_QUICKENING, MOST_SLOWING = 0.75, 5.0
@@ -45,11 +45,9 @@ class Pace:
 
         `distance` is the estimated error over the tolerance.
         """
-        rounds = float(FIRST_EPOCH)
-        if self._last and self._last[0] < round_ and 0 < distance < self._last[1] < math.inf:
+        rounds = float(LONGEST_EPOCH)
+        if self._last and 1 < distance < self._last[1] < math.inf:
             rate = math.log(self._last[1] / distance) / (round_ - self._last[0])
-            rounds = math.log(distance) / rate + 2 if distance > 1 and rate else LONGEST_EPOCH
-            # A long way off, the rate seen so far is a poor guide: look again before the end.
-            rounds = max(rounds if rounds < FIRST_EPOCH else 0.75 * rounds, SHORTEST_EPOCH)
+            rounds = max(math.log(distance) / max(rate, 1e-9) + 2, SHORTEST_EPOCH)
         self._last = round_, distance
         return max(1, int(min(rounds, LONGEST_EPOCH, self._longest / max(self.period, 1e-6))))
