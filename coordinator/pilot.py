@@ -25,6 +25,8 @@ _SAMPLE_EVERY = 7
 _FIRST_REVIEW = 25
 # An imbalance of this many times the total demand has blown up.
 _BLOWN_UP = 1e9
+# Stretches in a row of oscillation without progress, after which a run is given up.
+_STRIKES = 3
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Pilot:
         )
         self._knobs = plan.recipe.knobs
         self._sampled = self._calm_since = 0.0
+        self._alarm = 10 * (plan.facts.power * len(case.agents) + float(plan.facts.room.sum()))
         self.distance = math.inf
 
     def review(self, seen: Observation) -> Decision:
@@ -89,7 +92,7 @@ class Pilot:
 
     def save(self) -> list[float]:
         """Everything that changes from review to review."""
-        state = [self.distance, self._sampled, self._calm_since, *self._knobs]
+        state = [self.distance, self._sampled, self._calm_since, self._alarm, *self._knobs]
         for part in self._watch, self._steering:
             state += np.concatenate([np.ravel(value) for value in vars(part).values()]).tolist()
         return list(map(float, state))
@@ -97,7 +100,7 @@ class Pilot:
     def load(self, state: list[float]) -> None:
         """Go back to a state from `save`."""
         values = iter(state)
-        self.distance, self._sampled, self._calm_since = islice(values, 3)
+        self.distance, self._sampled, self._calm_since, self._alarm = islice(values, 4)
         self._knobs = Knobs(*islice(values, len(self._knobs)))
         for part in self._watch, self._steering:
             for name, value in vars(part).items():
@@ -109,14 +112,13 @@ class Pilot:
     def _intervene(self, seen: Observation) -> Decision:
         plan, watch, knobs = self._plan, self._watch, self._knobs
         if self._stretch_is_over(seen.round):
-            # Under the proximal rule a smaller α damps a swing at little cost, so act sooner.
-            watch.close(
-                seen.round,
-                self._noise(seen.round),
-                0.3 if plan.automatic and knobs.inertia else 0.9,
-            )
+            watch.close(seen.round, self._noise(seen.round))
+        # A mismatch far beyond anything in the case cannot wait for the end of a stretch.
+        largest = float(abs(seen.mismatch).max())
+        if alarmed := largest > self._alarm:
+            self._alarm = 2 * largest
         loose = plan.recipe.trigger == "adaptive" and knobs.slack > 0
-        if watch.strikes and (loose or plan.automatic):
+        if (watch.strikes or alarmed) and (loose or plan.automatic):
             if loose:
                 knobs = knobs._replace(slack=knobs.slack / 2 if knobs.slack > 0.2 else 0.0)
             if plan.automatic:
@@ -124,7 +126,7 @@ class Pilot:
                 self._steering.back_off()
             self._calm_since = seen.round
             watch.forget()
-        elif watch.strikes >= 3:
+        elif watch.strikes >= _STRIKES:
             advice = f"The iteration oscillates and is not settling. {self._too_large()}"
             return Decision("diverged", advice)
         elif plan.automatic:

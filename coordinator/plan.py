@@ -22,12 +22,12 @@ ADAPTIVE = {
     "horizon": 1000.0,
     "quantised": 1.0,
 }
+# The proximal rule's units act on mismatch directly, so they need it fresher.
+_PROXIMAL_MISMATCH_WIDTH = 0.27
 # With an automatic step, the paper's rule runs if a round should remove this share of the error.
 _SLOWEST = 1 / 150
 # The proximal rule's first ρ, in typical prices per typical demand.
 _INERTIA = 0.7
-# How much of its mismatch an agent's units take up in a round. Below 2, they cannot overreact.
-_UPTAKE, _DAMPED_UPTAKE = 1.6, 0.8
 # A unit whose marginal cost rises by less than this share of the price is as good as linear.
 _NEARLY_LINEAR = 1e-3
 _SURPLUS_SHARE = 0.9
@@ -72,7 +72,8 @@ def make_plan(case: Case, settings: Settings) -> Plan:
     constants["step"] = step
     if rule == "proximal":
         constants["inertia"] = step / _ratio(facts)
-        constants["uptake"] = _DAMPED_UPTAKE if adaptive else _UPTAKE
+        if adaptive:
+            constants["mismatch_width"] = _PROXIMAL_MISMATCH_WIDTH
 
     kind = label = "adaptive" if adaptive else "always"
     if adaptive:
@@ -110,7 +111,10 @@ def _automatic(facts: Facts, damping: float) -> tuple[str, float]:
 
 def _ratio(facts: Facts) -> float:
     """The proximal rule's α / ρ. The price must not move faster than news of it travels."""
-    return min(0.2, 0.4 * math.sqrt(facts.network.gap))
+    gap = facts.network.gap
+    ratio = min(0.15, 0.3 * math.sqrt(gap))
+    # On one-way links a disturbance can circle and come back out of phase, as on a ring.
+    return ratio if facts.network.two_way else min(ratio, 3 * gap)
 
 
 def _default_thresholds(facts: Facts, rule: str, step: float) -> tuple[Geometric, Geometric]:

@@ -45,6 +45,17 @@ class Network:
         return min(self.gaps)
 
     @cached_property
+    def two_way(self) -> bool:
+        """Whether every link has its reverse."""
+        return all(
+            np.array_equal(
+                graph.receivers * self.size + graph.senders,
+                np.sort(graph.senders * self.size + graph.receivers),
+            )
+            for graph in (self._case.pull, self._case.push)
+        )
+
+    @cached_property
     def overlap(self) -> float:
         """π_Rᵀπ_C: the agreed price moves by step × overlap × total mismatch in a round."""
         weight = share = np.full(self.size, 1 / self.size)
@@ -72,6 +83,37 @@ class Network:
         )
         matrix[self.size :, self.size :] -= 1 / self.size
         return float(abs(np.linalg.eigvals(matrix)).max())
+
+    def stable(self, step: float, response: Array) -> bool:
+        """Whether the linearised iteration converges. A large one is tried, not solved."""
+        if self.size <= DENSE_AGENTS:
+            return self.radius(step, response) < 1
+        price = np.random.PCG64(0).random_raw(self.size) / 2.0**64 - 0.5
+        mismatch = -response * price
+        sizes = []
+        for _ in range(2):
+            for _ in range(int(min(100 + 10 / self.gap, _most_products(self.pull) / 4))):
+                change = self.pull @ price - price + step * mismatch
+                price, mismatch = price + change, self.push @ mismatch - response * change
+                if not 1e-12 < abs(price).max() < 1e12:
+                    return bool(abs(price).max() < 1)
+            sizes.append(float((price * price).sum()))
+        return sizes[1] < sizes[0]
+
+    def largest_stable_step(self, response: Array) -> float:
+        """The step at which the linearised iteration stops converging, to about 1%."""
+        low = high = self._estimate(response / response.max(), 1.0)[0] / float(response.max())
+        for _ in range(40):
+            if self.stable(high, response):
+                low, high = high, 4 * high
+            elif low == high:
+                low = high = low / 4
+            else:
+                break
+        while high > 1.01 * low:
+            middle = math.sqrt(low * high)
+            low, high = (middle, high) if self.stable(middle, response) else (low, middle)
+        return low
 
     def best_step(self, response: Array, damping: float = 1.0) -> tuple[float, float]:
         """A step that makes the error fall about fastest, and the share it then loses a round."""

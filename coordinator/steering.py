@@ -77,7 +77,7 @@ class ProximalSteering:
 
     A price that has far to go on a small imbalance needs more of both. Output that has far to go
     on a small difference of cost needs less. Sums of squares are kept over a window that began in
-    round `start` at `allocation`, and each change of direction lengthens the windows.
+    round `start` at `allocation`, and they lengthen whenever the reason for a change is new.
     """
 
     allocation: Array
@@ -107,20 +107,23 @@ class ProximalSteering:
         # to another agent, or to another unit of the same agent, which leaves no mismatch.
         travel = _square(seen.allocation - self.allocation) / length**2 * self.samples
         purposeful = travel > self.movement / 20 or self.mismatch < self.movement / 100
+        # Likewise, only an imbalance that lasts is a reason for more.
+        imbalance = seen.mismatch.sum(axis=0)
+        lasting = _square((seen.allocation - self.allocation).sum(axis=0)) < _square(imbalance)
         self.allocation[:] = seen.allocation
         self.start = seen.round
         self.samples = self.imbalance = self.mismatch = self.movement = 0.0
-        if balance > _BALANCED:
-            factor = min(math.sqrt(balance), _RISE)
+        if balance > _BALANCED and lasting:
+            factor, direction = min(math.sqrt(balance), _RISE), math.copysign(1, imbalance.sum())
         elif balance < 1 / _BALANCED and purposeful:
-            factor = 0.5
+            factor, direction = 0.5, 0.0
         else:
             return knobs
         if not 1 / _RANGE < factor * knobs.inertia / plan.recipe.knobs.inertia < _RANGE:
             return knobs
-        if (factor - 1) * self.direction < 0:
+        if direction != self.direction:
             self.patience *= 1.3
-        self.direction = factor - 1
+        self.direction = direction
         return knobs._replace(step=factor * knobs.step, inertia=factor * knobs.inertia)
 
     def back_off(self) -> None:

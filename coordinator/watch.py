@@ -6,6 +6,9 @@ import numpy as np
 
 from node.arrays import Array
 
+# A stretch that keeps this share of the last one's squared mismatch has made no progress.
+_NO_PROGRESS = 0.9
+
 
 @dataclass
 class Watch:
@@ -29,15 +32,15 @@ class Watch:
         self.total += mismatch
         self.energy += float((mismatch * mismatch).sum())
 
-    def close(self, round: int, noise: float, share: float) -> None:
-        """End a stretch, with a strike if it swung with more than `share` of the last energy.
+    def close(self, round: int, noise: float) -> None:
+        """End a stretch, with a strike if it swung about as widely as the last.
 
         A mismatch of about `noise` at each agent proves nothing.
         """
         energy = self.energy / self.samples
         steady = float(np.square(self.total / self.samples).sum())
         swinging = steady < energy / 2 and energy > len(self.total) * noise * noise
-        stalled = swinging and 0 <= share * self.last_energy < energy
+        stalled = swinging and 0 <= _NO_PROGRESS * self.last_energy < energy
         self.strikes = self.strikes + 1 if stalled else 0.0
         self.start, self.samples, self.energy, self.last_energy = round, 0.0, 0.0, energy
         self.total[:] = 0

@@ -61,15 +61,21 @@ class Proximal(Tracking):
     s ← s + (C ŝ − ŝ)
     w ← argmin F(w) − (x + g ρ s)ᵀw + (k ρ / 2)·‖w − w_old‖²,  for each of an agent's k free units
     s ← s − Δw
+    x ← x + α L Δs
 
-    g is the uptake. At rest s = 0 and w = w_old, so both added terms vanish and the optimum is not
-    moved. The residual is how far the agent's units moved.
+    A linear unit and the price would swing about each other for ever. Two terms damp them: units
+    take up a share g of the mismatch beside them, and the price looks L rounds ahead. At rest
+    s = 0 and w = w_old, so every added term vanishes and the optimum is not moved.
+
+    The residual is how far the agent's units and its mismatch moved.
     """
+
+    UPTAKE = 0.8
+    FORESIGHT = 6.0
 
     def __init__(self, recipe: Recipe, fleet: Fleet) -> None:
         super().__init__(recipe, fleet)
         self._crowd = fleet.spread(fleet.crowd()[:, None])
-        self._uptake = recipe.constants["uptake"]
 
     def advance(self, state: State, pull: Array, push: Array) -> None:
         step, inertia, _ = state.knobs
@@ -77,11 +83,17 @@ class Proximal(Tracking):
         state.price += pull
         state.mismatch += push
         if self.fleet.size:
-            before = state.output
-            signal = state.price + (self._uptake * inertia) * state.mismatch
+            output, allocation = state.output, state.allocation
+            signal = state.price + (self.UPTAKE * inertia) * state.mismatch
             self.dispatch(state, signal, inertia * self._crowd)
-            moved = lengths(state.output - before)
-            state.residual = np.bincount(self.fleet.owners, moved, self.fleet.agents).astype(float)
+            push -= state.allocation - allocation
+            moved = lengths(state.output - output)
+            state.residual = np.bincount(self.fleet.owners, moved, self.fleet.agents) + lengths(
+                push
+            )
+        else:
+            state.residual = lengths(push)
+        state.price += (self.FORESIGHT * self.damping * step) * push
 
 
 RULES: dict[str, type[Tracking]] = {"tracking": Tracking, "surplus": Surplus, "proximal": Proximal}
