@@ -8,30 +8,15 @@ new generation. The iteration is deterministic, so a lockstep run ends as an und
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from msgspec import Struct
-
 from coordinator.assignments import make_assignments
+from coordinator.checkpoint import Checkpoint
 from coordinator.holdup import Holdup
 from coordinator.ledger import Ledger
 from coordinator.result import Result, Seconds, Traffic
 from coordinator.roster import Roster, Send
 from coordinator.rounds import Reports, Rounds, Script
-from coordinator.supervisor import Memory, Supervisor
+from coordinator.supervisor import Supervisor
 from node import wire
-from node.iteration import Iteration
-
-
-class Checkpoint(Struct):
-    """A snapshot, and what a new coordinator needs besides to carry on from it."""
-
-    states: list[bytes]
-    memory: Memory
-    generation: int = 0
-    lives: dict[int, int] = {}
-    ledger: list[list[int]] = []
-    startup_bytes: int | None = None
-    startup_seconds: float = 0.0
-    solve_seconds: float = 0.0
 
 
 class Barrier:
@@ -225,7 +210,8 @@ class Barrier:
         try:
             commands = self._script.send(reports) if self._script else next(self._start())
         except StopIteration:
-            self._appraise()
+            assert self._rounds is not None
+            self._outcome = self._rounds.outcome
             self._end()
             return
         for agent, command in commands.items():
@@ -263,26 +249,6 @@ class Barrier:
             self._kept.startup_seconds += passed
         else:
             self._kept.solve_seconds += passed
-
-    def _appraise(self) -> None:
-        """Work out the cost, and any breach of limits, from the agents' final states."""
-        assert self._rounds is not None
-        job = self._supervisor.job
-        cost = violation = 0.0
-        for index, (agent, saved) in enumerate(
-            zip(job.case.agents, self._rounds.states, strict=True)
-        ):
-            if agent.units:
-                demand = job.case.demand[index : index + 1]
-                state = Iteration(job.plan.recipe.select(index), demand, [agent.units])
-                try:
-                    state.load(saved)
-                except ValueError as error:
-                    cause = f"node {self.roster.describe(index)} sent an unusable state: {error}"
-                    self._supervisor.stop("aborted", cause)
-                    return
-                cost, violation = cost + state.cost(), max(violation, state.violation())
-        self._outcome = cost, violation
 
     def _give_up(self, agent: int, fault: wire.Fault) -> None:
         where = f"round {self._supervisor.seen.round}: node {self.roster.describe(agent)}"

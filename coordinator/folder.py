@@ -13,7 +13,7 @@ from typing import IO
 import msgspec
 
 from coordinator import archive
-from coordinator.barrier import Checkpoint
+from coordinator.checkpoint import CHECKPOINT_FORMAT, Checkpoint
 from coordinator.result import Result
 from coordinator.settings import Settings
 from node.errors import InputError, RunError
@@ -21,7 +21,6 @@ from topologies.case import Case
 from topologies.write import case_to_toml
 
 CHECKPOINT, RECORD = "checkpoint.msgpack", "checkpoint.rounds"
-CHECKPOINT_FORMAT = 1
 
 
 class _Envelope(msgspec.Struct):

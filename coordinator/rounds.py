@@ -9,6 +9,7 @@ from coordinator.pilot import Observation
 from coordinator.supervisor import Supervisor
 from node import wire
 from node.arrays import Ints
+from node.iteration import Iteration
 
 SNAPSHOT_EVERY = 100
 
@@ -39,8 +40,8 @@ class Rounds:
         self._opened: Ints | None = None
         self.allowance = 0.0
         """Seconds that the current command is meant to take."""
-        self.states: list[bytes] = []
-        """Every agent's final state, once the script has ended."""
+        self.outcome: tuple[float | None, float] = None, 0.0
+        """The cost and the largest breach of a limit, once the script has ended."""
 
     def script(self) -> Script:
         """The commands, to the last."""
@@ -59,7 +60,24 @@ class Rounds:
                     pace.time_round(self._clock() - began)
         stamp = self._stamp()
         reports = yield dict.fromkeys(self._everyone, wire.Finish(*stamp))
-        self.states = [reports[agent].state for agent in self._everyone]
+        self._appraise(reports)
+
+    def _appraise(self, reports: Reports) -> None:
+        """Work out the outcome from the agents' final states, which hold each unit's output."""
+        job = self._supervisor.job
+        cost = violation = 0.0
+        for index, agent in enumerate(job.case.agents):
+            if not agent.units:
+                continue
+            demand = job.case.demand[index : index + 1]
+            state = Iteration(job.plan.recipe.select(index), demand, [agent.units])
+            try:
+                state.load(reports[index].state)
+            except ValueError as error:
+                self._supervisor.stop("aborted", f"node {agent.id} sent no usable state: {error}")
+                return
+            cost, violation = cost + state.cost(), max(violation, state.violation())
+        self.outcome = cost, violation
 
     def _stamp(self) -> tuple[int, int]:
         self._serial += 1

@@ -107,7 +107,11 @@ class Supervisor:
         elif self._leaks(drift):
             self.stop("aborted", f"round {seen.round}: the mass invariant is off by {drift:.3g}.")
         elif seen.round >= self.limit and not converged:
-            self.stop("round-limit", self.pilot.limit_advice())
+            advice = self.pilot.limit_advice()
+            fixed = self.job.settings.rounds is not None
+            self.stop(
+                "round-limit", advice.replace("--max-rounds", "--rounds") if fixed else advice
+            )
         elif seen.round >= self.limit or (may_stop and (self._confirming or not confirm)):
             self.stop("converged", "")
         self._confirming = may_stop
