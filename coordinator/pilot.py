@@ -111,8 +111,12 @@ class Pilot:
 
     def _intervene(self, seen: Observation) -> Decision:
         plan, watch, knobs = self._plan, self._watch, self._knobs
-        if self._stretch_is_over(seen.round):
+        length = seen.round - watch.start
+        # Stretches grow, so that slow progress still shows in one.
+        if watch.samples >= 4 and length >= max(100, (seen.round - self._calm_since) / 3):
             watch.close(seen.round, self._noise(seen.round))
+            if watch.strikes and length < self._slowest_swing():
+                watch.strikes = 0.0
         # A mismatch far beyond anything in the case cannot wait for the end of a stretch.
         largest = float(abs(seen.mismatch).max())
         if alarmed := largest > self._alarm:
@@ -136,15 +140,10 @@ class Pilot:
         changed, self._knobs = knobs != self._knobs, knobs
         return Decision(knobs=tuple(knobs)) if changed else _GO_ON
 
-    def _stretch_is_over(self, round: int) -> bool:
-        """A stretch must span the slowest swing, and grows so that slow progress still shows."""
-        length, facts = round - self._watch.start, self._facts
-        if self._watch.samples < 4 or length < max(100, (round - self._calm_since) / 3):
-            return False
-        swing = 2 / (facts.network.gap * self._plan.damping)
-        if self._knobs.inertia:
-            swing += 6 / swing_rate(self._knobs, self._plan)
-        return length >= swing
+    def _slowest_swing(self) -> float:
+        """The rounds that a stretch must span for a lack of progress to mean anything."""
+        rounds = 1 / (self._facts.network.gap * self._plan.damping)
+        return rounds + (4 / swing_rate(self._knobs, self._plan) if self._knobs.inertia else 0)
 
     def _noise(self, round: int) -> float:
         """The mismatch that rounding and scheduled thresholds can account for."""

@@ -31,6 +31,7 @@ _INERTIA = 0.7
 # A unit whose marginal cost rises by less than this share of the price is as good as linear.
 _NEARLY_LINEAR = 1e-3
 _SURPLUS_SHARE = 0.9
+_MOST_ROUNDS = 1_000_000
 _METHODS = {"tracking": "dual-tracking", "proximal": "proximal-tracking", "surplus": "nn-surplus"}
 
 
@@ -92,7 +93,7 @@ def make_plan(case: Case, settings: Settings) -> Plan:
                     columns[f"{name}_{part}"] = np.array(column, float)
                 else:
                     constants[f"{name}_{part}"] = float(getattr(shared, part))
-    limit = settings.max_rounds or min(100_000 + 200 * len(case.agents), 1_000_000)
+    limit = settings.max_rounds or _round_limit(facts, automatic or rule == "proximal", adaptive)
     recipe = Recipe(rule, kind, constants, columns)
     return Plan(recipe, _METHODS[rule], step, label, limit, automatic, facts)
 
@@ -107,6 +108,12 @@ def _automatic(facts: Facts, damping: float) -> tuple[str, float]:
         if rate >= damping * _SLOWEST:
             return "tracking", step
     return "proximal", _ratio(facts) * _INERTIA * facts.price / facts.power
+
+
+def _round_limit(facts: Facts, by_graph: bool, adaptive: bool) -> int:
+    """Room for one marginal unit to meet all the mismatch, and for a slow graph to mix."""
+    rounds = 100_000 + 100 * facts.fleet.agents + (100 / facts.network.gap if by_graph else 0)
+    return int(min(round(rounds, -4) * (2 if adaptive else 1), _MOST_ROUNDS))
 
 
 def _ratio(facts: Facts) -> float:
@@ -124,7 +131,7 @@ def _default_thresholds(facts: Facts, rule: str, step: float) -> tuple[Geometric
     if rule == "surplus":
         step /= float(facts.response.max()) or 1 / step
     suppliers = len(np.unique(facts.fleet.owners[facts.room > 0])) or 1
-    decay = 1 - min(facts.network.gap / 4, math.sqrt(suppliers) / 2 / facts.fleet.agents)
+    decay = 1 - min(facts.network.gap / 2, math.sqrt(suppliers) / 2 / facts.fleet.agents)
     return Geometric(step * start, decay), Geometric(start, decay)
 
 

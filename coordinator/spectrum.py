@@ -2,18 +2,48 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from node.arrays import Array
+from node.arrays import Array, Ints
 from topologies.case import Case, Graph
 
 # Up to this many agents, the linearised iteration's eigenvalues are computed outright.
 DENSE_AGENTS = 160
 # The most multiplications that one power iteration may spend.
-_BUDGET = 1e8
+_BUDGET = 4e7
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A sparse square matrix. scipy's would add its import to the start of every run."""
+
+    size: int
+    rows: Ints
+    columns: Ints
+    values: Array
+
+    @classmethod
+    def of(cls, graph: Graph) -> "Matrix":
+        """A graph's weights."""
+        values, columns, starts = graph.rows()
+        size = len(graph.own)
+        return cls(size, np.repeat(np.arange(size), np.diff(starts)), columns, values)
+
+    def __matmul__(self, vector: Array) -> Array:
+        return np.asarray(np.bincount(self.rows, self.values * vector[self.columns]), float)
+
+    def transposed(self) -> "Matrix":
+        """The matrix of the graph with every link reversed."""
+        return Matrix(self.size, self.columns, self.rows, self.values)
+
+    def dense(self) -> Array:
+        """All entries."""
+        table = np.zeros((self.size, self.size))
+        table[self.rows, self.columns] = self.values
+        return table
 
 
 class Network:
@@ -25,19 +55,19 @@ class Network:
         self._searched: dict[tuple[bytes, float], tuple[float, float]] = {}
 
     @cached_property
-    def pull(self) -> "csr_array[np.float64]":
+    def pull(self) -> Matrix:
         """R."""
-        return _matrix(self._case.pull)
+        return Matrix.of(self._case.pull)
 
     @cached_property
-    def push(self) -> "csr_array[np.float64]":
+    def push(self) -> Matrix:
         """C."""
-        return _matrix(self._case.push)
+        return Matrix.of(self._case.push)
 
     @cached_property
     def gaps(self) -> tuple[float, float]:
         """For R and for C, the share of a disagreement that one round removes in the long run."""
-        return _gap(self.pull), _gap(self.push.T.tocsr())
+        return _gap(self.pull), _gap(self.push.transposed())
 
     @property
     def gap(self) -> float:
@@ -59,7 +89,7 @@ class Network:
     def overlap(self) -> float:
         """π_Rᵀπ_C: the agreed price moves by step × overlap × total mismatch in a round."""
         weight = share = np.full(self.size, 1 / self.size)
-        reverse = self.pull.T.tocsr()
+        reverse = self.pull.transposed()
         for _ in range(int(min(5 / self.gap + 5, _most_products(self.pull)))):
             weight, share = reverse @ weight, self.push @ share
         return float((weight * share).sum())
@@ -71,8 +101,8 @@ class Network:
         belongs to the conserved mass, is left out.
         """
         identity = np.eye(self.size)
-        pull = damping * (self.pull.toarray() - identity)
-        push = damping * (self.push.toarray() - identity)
+        pull = damping * (self.pull.dense() - identity)
+        push = damping * (self.push.dense() - identity)
         gain = step * response[:, None]
         # The state is (x, α s). Subtracting a multiple of the mass moves its eigenvalue to 0.
         matrix = np.block(
@@ -92,7 +122,7 @@ class Network:
         mismatch = -response * price
         sizes = []
         for _ in range(2):
-            for _ in range(int(min(100 + 10 / self.gap, _most_products(self.pull) / 4))):
+            for _ in range(int(min(100 + 10 / self.gap, _most_products(self.pull)))):
                 change = self.pull @ price - price + step * mismatch
                 price, mismatch = price + change, self.push @ mismatch - response * change
                 if not 1e-12 < abs(price).max() < 1e12:
@@ -133,7 +163,7 @@ class Network:
     def _estimate(self, response: Array, damping: float) -> tuple[float, float]:
         """No agent may overreact to itself, nor all together be much quicker than the mixing."""
         total = float(response.sum()) * self.overlap
-        step = min(0.6 / damping, 0.3 * self.gap / total)
+        step = min(0.5 / damping, 0.3 * self.gap / total)
         return step, damping * step * total
 
     def _search(self, response: Array, damping: float) -> tuple[float, float]:
@@ -160,22 +190,17 @@ def _descend(height: Callable[[int], float]) -> int:
     return place
 
 
-def _matrix(graph: Graph) -> "csr_array[np.float64]":
-    values, columns, starts = graph.rows()
-    return csr_array((values, columns, starts), (len(graph.own), len(graph.own)))
+def _most_products(matrix: Matrix) -> float:
+    return min(max(_BUDGET / len(matrix.values), 32), 20_000)
 
 
-def _most_products(matrix: "csr_array[np.float64]") -> float:
-    return min(max(_BUDGET / matrix.nnz, 64), 20_000)
-
-
-def _gap(matrix: "csr_array[np.float64]") -> float:
+def _gap(matrix: Matrix) -> float:
     """1 − |λ₂| of a row-stochastic matrix, from how fast it flattens a fixed random vector."""
-    vector: Array = np.random.PCG64(0).random_raw(matrix.shape[0]) / 2.0**64
+    vector: Array = np.random.PCG64(0).random_raw(matrix.size) / 2.0**64
     logs = [0.0]
-    while len(logs) < 8 or (logs[-1] > -30 and 8 * len(logs) < _most_products(matrix)):
+    while len(logs) < 5 or (logs[-1] > -30 and 8 * len(logs) < _most_products(matrix)):
         for _ in range(8):
-            vector = np.asarray(matrix @ vector)
+            vector = matrix @ vector
         vector -= vector.mean()
         size = math.sqrt((vector * vector).sum())
         if size < 1e-14:

@@ -24,9 +24,11 @@ class Iteration(State):
     Any call may replace the arrays or change them in place: read them afresh, and copy to keep.
     """
 
-    def __init__(self, recipe: Recipe, demand: Array, units: Sequence[Sequence[Unit]]) -> None:
+    def __init__(
+        self, recipe: Recipe, demand: Array, units: Sequence[Sequence[Unit]] | Fleet
+    ) -> None:
         agents, resources = demand.shape
-        self._fleet = Fleet(units, resources)
+        self._fleet = units if isinstance(units, Fleet) else Fleet(units, resources)
         super().__init__(
             price=np.zeros(demand.shape),
             mismatch=np.array(demand, float, order="C"),
