@@ -25,6 +25,7 @@ class Publisher:
         self.socket.xpub_manual = True
         self.meters: dict[str, Meter] = {}
         self.junk = 0
+        self._shifted = False
         self._sinks: dict[bytes, wire.Sink] = {}
         self._audience: dict[int, dict[str, Meter]] = {kind: {} for kind in (1, 2, 3)}
 
@@ -36,18 +37,24 @@ class Publisher:
             self.gatekeeper.admitted = {sink.key: sink.id for sink in sinks}
 
     def subscribers(self) -> Iterator[str]:
-        """Grant the waiting subscriptions, and name those who made them."""
-        for frame, *more in sockets.drain(self.socket):
-            request = frame.bytes
-            sink = self._sinks.get(request)
-            if sink and not more and (not self.gatekeeper or sockets.user_of(frame) == sink.id):
+        """Grant the waiting subscriptions, and name those who made them.
+
+        ZeroMQ applies a grant to the next connection in a queue that only subscriptions join. After
+        any other message that could be the wrong one, so nothing is granted until it has emptied.
+        """
+        for frames in sockets.drain(self.socket):
+            request = frames[0].bytes
+            self._shifted |= len(frames) > 1 or request[:1] not in (b"\0", b"\1")
+            sink = None if self._shifted else self._sinks.get(request)
+            if sink and (not self.gatekeeper or sockets.user_of(frames[0]) == sink.id):
                 self.socket.subscribe(private_topic(sink.id))
                 self.socket.subscribe(bytes([sink.carries]))
-                self.meters[sink.id].follow(frame)
+                self.meters[sink.id].follow(frames[0])
                 self._audience[sink.carries][sink.id] = self.meters[sink.id]
                 yield sink.id
             elif request[:1] != b"\0" and request not in (b"\1\1", b"\1\2", b"\1\3"):
                 self.junk += 1  # The rest are leavers, and the topics that a SUB filters by.
+        self._shifted = self._shifted and bool(self.socket.poll(0))
 
     def publish(self, carries: int, data: bytes) -> None:
         """Send once to every subscriber of one kind."""
