@@ -166,13 +166,12 @@ def _rebuild(summary: dict[str, Any], **parts: Any) -> Result:
     optimum = np.array([theirs["allocation"][id_] for id_ in ids], float)
     if optimum.shape != parts["allocation"].shape:
         raise ValueError(f"it does not match {ARRAYS}")
-    kinds = Result.__annotations__
     plain = (
         "case engine method step trigger status verified message rounds cost power_unit "
         "recoveries junk"
     )
     return Result(
-        **{name: msgspec.convert(summary[name], kinds[name]) for name in plain.split()},
+        **{name: _field(summary, name) for name in plain.split()},
         **parts,
         price=np.array(summary["price"], float),
         drift=float(np.array(summary["drift"], float)),
@@ -186,10 +185,17 @@ def _rebuild(summary: dict[str, Any], **parts: Any) -> Result:
     )
 
 
+def _field(summary: dict[str, Any], name: str) -> Any:
+    try:
+        return msgspec.convert(summary[name], Result.__annotations__[name])
+    except msgspec.ValidationError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
 def _read_json(path: Path) -> dict[str, Any]:
     content: dict[str, Any] = json.loads(path.read_bytes())
     if content["format"] != FORMAT:
-        raise ValueError(f"it has format {content['format']}, and this etdgt reads {FORMAT}")
+        raise ValueError(f"it has format {content['format']!r}, and this etdgt reads {FORMAT}")
     return content
 
 
@@ -202,4 +208,4 @@ def _reading(path: Path) -> Iterator[None]:
     except KeyError as error:
         raise InputError(f"{path} is damaged: {error} is missing.") from None
     except (ValueError, TypeError, AttributeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} cannot be read: {error}.") from None
+        raise InputError(f"{path} cannot be read: {str(error).rstrip('.')}.") from None
