@@ -19,6 +19,7 @@ __all__ = [  # noqa: F405
     "ConvexCost",
     "Geometric",
     "InputError",
+    "Minimum",
     "Piecewise",
     "Polynomial",
     "Quadratic",

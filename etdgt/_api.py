@@ -5,6 +5,8 @@ from pathlib import Path
 from coordinator import launcher, simulator
 from coordinator.archive import load_run as load_run
 from coordinator.follow import Watch
+from coordinator.ppg import Minimum as Minimum
+from coordinator.ppg import minimise as minimise
 from coordinator.reference import Reference as Reference
 from coordinator.reference import solve_reference
 from coordinator.result import Result as Result

@@ -45,7 +45,7 @@ def build_case(
 
     Raises:
         InputError: A value is malformed, a cost is not convex, or the graphs cannot converge.
-            Whether demand can be met is for `solve_reference` to find.
+            Whether demand can be met is found when the case is solved.
     """
     power_unit = text(power_unit, "power_unit")
     if step is not None and (step := number(step, "step")) <= 0:
