@@ -27,6 +27,8 @@ _FIRST_REVIEW = 25
 _BLOWN_UP = 1e9
 # Stretches in a row of oscillation without progress, after which a run is given up.
 _STRIKES = 3
+# A mismatch of this share of the total demand may be too small to move a price at all.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Pilot:
         self._knobs = plan.recipe.knobs
         self._sampled = self._calm_since = 0.0
         self._alarm = 10 * (plan.facts.power * len(case.agents) + float(plan.facts.room.sum()))
+        self._rounding = _ROUNDING * plan.facts.power * len(case.agents)
         self.distance = math.inf
 
     def review(self, seen: Observation) -> Decision:
@@ -64,6 +67,9 @@ class Pilot:
             self.distance = max(self._stopping.distance(seen, 0.0), 2.0)
             return _GO_ON
         self.distance = self._stopping.distance(seen, self._knobs.inertia)
+        if self._watch.idle >= 2 and seen.residual.max() <= self._rounding:
+            # This is as near as floating point gets. The verdict says how near that is.
+            self.distance = min(self.distance, 1.0)
         if self.distance <= 1:
             return _CONVERGED
         due = self.next_review(seen.round - 1) == seen.round
@@ -114,9 +120,9 @@ class Pilot:
         length = seen.round - watch.start
         # Stretches grow, so that slow progress still shows in one.
         if watch.samples >= 4 and length >= max(100, (seen.round - self._calm_since) / 3):
-            watch.close(seen.round, self._noise(seen.round))
+            watch.close(seen.round, self._noise(seen.round), self._rounding)
             if watch.strikes and length < self._slowest_swing():
-                watch.strikes = 0.0
+                watch.forget()
         # A mismatch far beyond anything in the case cannot wait for the end of a stretch.
         largest = float(abs(seen.mismatch).max())
         if alarmed := largest > self._alarm:
@@ -146,9 +152,9 @@ class Pilot:
         return rounds + (4 / swing_rate(self._knobs, self._plan) if self._knobs.inertia else 0)
 
     def _noise(self, round: int) -> float:
-        """The mismatch that rounding and scheduled thresholds can account for."""
+        """The mismatch that scheduled thresholds can account for."""
         recipe, facts = self._plan.recipe, self._facts
-        noise = 1e-12 * facts.power * facts.fleet.agents
+        noise = 0.0
         if recipe.trigger == "geometric":
             response = 1 / self._knobs.inertia if self._knobs.inertia else facts.response.max()
             for name, factor in ("price", response), ("mismatch", 1.0):

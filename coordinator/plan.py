@@ -16,9 +16,9 @@ from topologies.case import Case, Geometric
 ADAPTIVE = {
     "damping": 0.5,
     "price_width": 1.0,
-    "mismatch_width": 0.42,
+    "mismatch_width": 0.45,
     "fading": 0.93,
-    "lead": 1.4,
+    "lead": 1.2,
     "horizon": 1000.0,
     "quantised": 1.0,
 }
@@ -78,6 +78,9 @@ def make_plan(case: Case, settings: Settings) -> Plan:
 
     kind = label = "adaptive" if adaptive else "always"
     if adaptive:
+        # With leak × price_width < 1, a lasting imbalance always makes someone fire. An agent that
+        # listens to nobody has no stale news to forget.
+        columns["leak"] = np.minimum(0.9, 1.5 * (1 - case.pull.own))
         envelope = 10 * max(facts.price, step * facts.power)
         constants |= {"envelope": envelope, "price_scale": facts.price}
         constants["mismatch_scale"] = facts.power

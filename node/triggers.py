@@ -56,20 +56,21 @@ class Adaptive(Always):
     v = Δx / θ,  a ← max(γ a, ‖v‖, α‖s‖),  e = min(slack·a, envelope / (1 + k / horizon)²)
 
     Both variables go in one message once (‖x − x̂‖ / σ_x)² + (α‖s − ŝ‖ / σ_s)² > e². The price sent
-    is a little ahead, in the direction v, so that it stays good for longer; and the agent compares
-    its neighbours' prices with its true price, not with x̂, so that silence cannot make it drift.
+    is a little ahead, in the direction v, so that it stays good for longer. And x leaks back
+    towards x̂, so that it does not drift on stale news while the agent is silent.
     Every departure from periodic tracking is at most a constant times e, which is summable.
     """
 
     def __init__(self, recipe: Recipe, shape: tuple[int, int]) -> None:
         super().__init__(recipe, shape)
-        self._constants = recipe.constants
+        self._constants, self._leak = recipe.constants, recipe.column("leak")
+        self._share = recipe.columns.get("share", 1.0)  # NN-SURPLUS gives each agent its own step
         self._activity, self._last_price = np.zeros(shape[0]), np.zeros(shape)
         self.memory = [self._activity, self._last_price]
         self._motion, self._allowed = np.zeros(shape), np.zeros(shape[0])
 
     def decide(self, state: State, round: int) -> tuple[Flags, Flags]:
-        given, (step, _, slack) = self._constants, state.knobs
+        given, slack, step = self._constants, state.knobs.slack, state.knobs.step * self._share
         self._motion = (state.price - self._last_price) / given["damping"]
         self._last_price[:] = state.price
         now = np.maximum(lengths(self._motion), step * lengths(state.mismatch))
@@ -88,7 +89,7 @@ class Adaptive(Always):
         return state.price + reach[:, None] * self._motion
 
     def correct(self, state: State, mixed_price: Array) -> None:
-        mixed_price -= state.price
+        mixed_price -= state.sent_price + self._leak * (state.price - state.sent_price)
 
 
 TRIGGERS: dict[str, type[Always]] = {"always": Always, "geometric": Scheduled, "adaptive": Adaptive}

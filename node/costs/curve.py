@@ -47,14 +47,18 @@ class Curves(Family):
                     excess, bend = excess + inertia * (output - previous), bend + inertia
                 below = np.where(excess < 0, output, below)
                 above = np.where(excess > 0, output, above)
-                guess = self.clip(output - excess / np.maximum(bend, 1e-300))
+                reach = 4 * (abs(output) + abs(self._width))
+                move = np.minimum(np.maximum(-excess / np.maximum(bend, 1e-300), -reach), reach)
+                guess = self.clip(output + move)
                 size = abs(guess - output)
                 unsettled = size > _SETTLED * abs(output)
-                # Bisect when Newton leaves the bracket, or crawls down an exponential.
+                # When Newton leaves the bracket or crawls down an exponential, bisect, or else
+                # stride out to find the bracket's other end.
                 poor = unsettled & ((guess <= below) | (guess >= above) | (size > last / 2))
                 if poor.any():
                     middle = (below + above) / 2
-                    guess = np.where(poor & np.isfinite(middle), middle, guess)
+                    stride = self.clip(output + np.copysign(np.maximum(size, 2 * last), move))
+                    guess = np.where(poor, np.where(np.isfinite(middle), middle, stride), guess)
                     size = abs(guess - output)
                 output, last = np.where(moving, guess, output), size
                 moving &= unsettled & (size > 0)

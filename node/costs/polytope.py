@@ -22,6 +22,8 @@ class Polytope:
         if not np.isfinite(gradient).all():  # the run has blown up, and the pilot will say so
             return np.full_like(centre, np.nan)
         scale = hessian.diagonal().max()
+        if scale == 0:  # only a fixed unit has neither curvature nor inertia
+            return self.low.copy()
         if len(centre) == 1 and not len(self.bounds):
             return np.asarray(
                 np.minimum(np.maximum(centre - gradient / scale, self.low), self.high)
