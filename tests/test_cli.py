@@ -10,7 +10,7 @@ from processes import ETDGT
 
 import etdgt
 from etdgt import cli
-from etdgt.commands.node import _expand
+from etdgt.commands.node import _expand, _rank
 
 KEYS = "format status verified rounds events broadcasts allocation price imbalance cost max_error"
 SHORT = "format = 1\n[[agent]]\nid = 1\ndemand = 9\n[[agent.unit]]\ncost.quadratic = 1\nmax = 5\n"
@@ -95,6 +95,13 @@ def test_every_command_has_help(call):
 
 def test_lists_and_ranges_of_ids():
     assert _expand(("1-3,north", "=4-5", "7")) == ["1", "2", "3", "north", "4-5", "7"]
+
+
+def test_a_slurm_batch_script_has_no_rank_of_its_own(monkeypatch):
+    monkeypatch.setenv("SLURM_PROCID", "3")
+    assert _rank() is None
+    monkeypatch.setenv("SLURM_STEP_ID", "0")
+    assert _rank() == 3
 
 
 def test_the_node_command_loads_nothing_of_the_coordinator():

@@ -123,6 +123,8 @@ def _expand(texts: tuple[str, ...]) -> list[str]:
 
 def _rank() -> int | None:
     for name in RANK_VARIABLES:
+        if name == "SLURM_PROCID" and "SLURM_STEP_ID" not in os.environ:
+            continue  # A batch script has a SLURM_PROCID too, but only srun's tasks have a step.
         if (value := os.environ.get(name)) is not None:
             if not (value.isascii() and value.isdigit()):
                 raise InputError(f"the launcher's {name} is {value!r}, which is not a rank.")
