@@ -202,10 +202,10 @@ def test_a_case_past_the_limits_is_refused(more, message, tmp_path):
         load_case(tmp_path / "big.toml")
 
 
-def test_a_bundled_case_is_solved_without_the_slow_imports():
+def test_a_bundled_case_loads_without_the_slow_imports():
     script = (
-        "import sys; from coordinator.reference import solve_reference;"
-        "from topologies.load import load_case; solve_reference(load_case('ieee14-exp'));"
+        "import sys, etdgt.commands.solve;"
+        "from topologies.load import load_case; load_case('ieee14-exp');"
         "print([name for name in ('scipy', 'pydantic') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

@@ -1,10 +1,10 @@
 """Runs across hosts with their own addresses: true byte counts, crashes and bad networks."""
 
-import os
 import time
 
 import hosts
 import pytest
+from outside import need
 from processes import checkpoint_round, until
 
 import etdgt
@@ -19,10 +19,8 @@ AGENTS = "1-5", "6-10", "11-14"
 
 @pytest.fixture
 def lab():
-    if reason := hosts.why_not():
-        if os.environ.get("CI"):
-            pytest.fail(reason)
-        pytest.skip(reason)
+    reason = hosts.why_not()
+    need(not reason, reason)
     lab = hosts.Lab()
     yield lab
     lab.close()

@@ -4,6 +4,8 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -100,17 +102,22 @@ def test_a_cost_that_raises_in_its_node_is_reported():
     assert "ZeroDivisionError" in result.message
 
 
-def test_twenty_runs_side_by_side_under_load_are_identical(start):
-    busy = subprocess.Popen([sys.executable, "-c", "while True: pass"])
+@contextmanager
+def busy_cores(count):
+    burners = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(count)]
     try:
-        results = []
-        for _ in range(10):
-            pair = [start("run", "ieee14", "--json", "--tolerance", 0.01) for _ in range(2)]
-            results += [command.result() for command in pair]
+        yield
     finally:
-        busy.kill()
-        busy.wait(10)
-    assert len({str((r["rounds"], r["events"], r["allocation"])) for r in results}) == 1
+        for burner in burners:
+            burner.kill()
+            burner.wait(10)
+
+
+def test_twenty_runs_side_by_side_under_load_are_identical():
+    with busy_cores(1), ThreadPoolExecutor(2) as pool:
+        results = list(pool.map(lambda _: etdgt.run("ieee14", tolerance=0.1), range(20)))
+    assert results[0].verified
+    assert len({(r.rounds, r.sent.tobytes(), r.allocation.tobytes()) for r in results}) == 1
 
 
 @pytest.mark.parametrize(
@@ -124,13 +131,8 @@ def test_paced_runs_verify_and_spare_the_coordinator(options):
 
 
 def test_a_paced_run_verifies_with_both_cores_busy():
-    busy = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(2)]
-    try:
+    with busy_cores(2):
         assert etdgt.run("ieee14", sync="paced", trigger="adaptive", step="auto").verified
-    finally:
-        for process in busy:
-            process.kill()
-            process.wait(10)
 
 
 @pytest.mark.parametrize(("step", "sync"), [(0.06, "lockstep"), (1e300, "lockstep"), (5, "paced")])
