@@ -23,7 +23,7 @@ __all__ = ["Decision", "Observation", "Pilot"]
 
 _SAMPLE_EVERY = 7
 _FIRST_REVIEW = 25
-# An imbalance of this many times the total demand has blown up.
+# A mismatch of this many times the total demand has blown up.
 _BLOWN_UP = 1e9
 # Stretches in a row of oscillation without progress, after which a run is given up.
 _STRIKES = 3

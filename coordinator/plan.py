@@ -129,7 +129,6 @@ def _ratio(facts: Facts) -> float:
 
 def _default_thresholds(facts: Facts, rule: str, step: float) -> tuple[Geometric, Geometric]:
     """Thresholds for price and mismatch that fall about as fast as the error can."""
-
     start = 0.01 * facts.power
     if rule == "surplus":
         step /= float(facts.response.max()) or 1 / step
