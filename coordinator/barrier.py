@@ -18,6 +18,8 @@ from coordinator.rounds import Reports, Rounds, Script
 from coordinator.supervisor import Supervisor
 from node import wire
 
+_PACED = wire.Run, wire.Settle
+
 
 class Barrier:
     """Drives one run. `store` is given each checkpoint."""
@@ -38,6 +40,7 @@ class Barrier:
         self._own_counters, self._keys, self._store = own_counters, keys or {}, store
         case = supervisor.job.case
         self._size, self.timeout = len(case.agents), supervisor.job.settings.timeout
+        self._width = 3 * case.resources + 1
         self.roster = Roster(case.ids, send, log)
         self._ledger = Ledger(supervisor.wiring)
         self._kept = Checkpoint([b""] * self._size, supervisor.save())
@@ -59,6 +62,11 @@ class Barrier:
         self._supervisor.load(checkpoint.memory)
         self._ledger.load(checkpoint.ledger)
         self._kept = checkpoint
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether every link is up and rounds are under way."""
+        return self._script is not None
 
     @property
     def deadline(self) -> float:
@@ -162,17 +170,16 @@ class Barrier:
         if agent not in self._pending or message.generation != self._kept.generation:
             return
         command = self._pending[agent][0]
-        match message:
-            case wire.Report() if command and message.serial == command.serial:
-                self._check(command, message)
-                self._reports[agent] = message
-            case wire.Ready() if not command and message.master == self._life:
-                pass
-            case wire.Fault() if command:
+        if command is None:
+            if not (isinstance(message, wire.Ready) and message.master == self._life):
+                return
+        elif isinstance(message, wire.Report) and message.serial == command.serial:
+            self._check(command, message)
+            self._reports[agent] = message
+        else:
+            if isinstance(message, wire.Fault):
                 self._give_up(agent, message)
-                return
-            case _:
-                return
+            return
         del self._pending[agent]
         if not self._pending:
             self._proceed()
@@ -194,12 +201,10 @@ class Barrier:
         return data
 
     def _check(self, command: wire.Command, report: wire.Report) -> None:
-        paced = isinstance(command, wire.Run | wire.Settle)
-        saved = getattr(command, "save", isinstance(command, wire.Finish))
         if (
-            len(report.values) != 3 * self._supervisor.job.case.resources + 1
-            or (paced and not report.timing)
-            or (saved and not report.state)
+            len(report.values) != self._width
+            or (isinstance(command, _PACED) and not report.timing)
+            or (getattr(command, "save", False) and not report.state)
         ):
             raise wire.JunkError("a report that does not fit its command")
 

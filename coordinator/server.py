@@ -21,6 +21,8 @@ from node.meter import Meter
 
 FIRST_NOTICE, NOTICE_EVERY = 2.0, 3.0
 PARTING = 0.5
+# Seconds between looks at the deadline, and at Ctrl-C.
+GLANCE = 0.1
 _MORE = int(zmq.SNDMORE) | sockets.NOW
 
 
@@ -101,7 +103,10 @@ class Server:
     def _loop(self, watch: Watch) -> None:
         barrier, said, notice_at = self._barrier, "", 0.0
         while not barrier.done:
-            self._receive(min(barrier.deadline - time.monotonic(), 0.1))
+            if barrier.has_begun:
+                self._keep_step(time.monotonic() + GLANCE)
+            if not barrier.done:
+                self._receive(min(barrier.deadline - time.monotonic(), GLANCE))
             now = time.monotonic()
             if watch.interrupts and not barrier.done:
                 barrier.abort(watch.interrupts[0], now)
@@ -120,16 +125,32 @@ class Server:
         if gatekeeper:
             barrier.turn_away(gatekeeper.answer())
         for frames in sockets.drain(self._socket):
-            if len(frames) != 2:
-                barrier.junk += 1
-                continue
-            route, data = frames[0].bytes, frames[1].bytes
-            user = (sockets.user_of(frames[1]) or "") if gatekeeper else None
-            greeted = barrier.receive(route, data, user, time.monotonic())
-            if greeted is not None:
-                self._meters[greeted].follow(frames[1])
-            if (agent := barrier.roster.routes.get(route)) is not None:
-                self._meters[agent].received(data)
+            self._take(frames[0].bytes, frames[1], len(frames) == 2)
+
+    def _keep_step(self, until: float) -> None:
+        """Take messages for as long as they come promptly."""
+        receive, barrier = self._socket.recv, self._barrier
+        while not barrier.done and time.monotonic() < until:
+            try:
+                route = receive()
+            except zmq.Again:
+                return
+            frame = last = receive(0, False)
+            while last.more:
+                last = receive(0, False)
+            self._take(route, frame, last is frame)
+
+    def _take(self, route: bytes, frame: zmq.Frame, whole: bool) -> None:
+        barrier = self._barrier
+        if not whole:
+            barrier.junk += 1
+            return
+        data = frame.bytes
+        user = (sockets.user_of(frame) or "") if self._gatekeeper else None
+        if (greeted := barrier.receive(route, data, user, time.monotonic())) is not None:
+            self._meters[greeted].follow(frame)
+        if (agent := barrier.roster.routes.get(route)) is not None:
+            self._meters[agent].received(data)
 
     def _send(self, route: bytes, data: bytes) -> bool:
         try:

@@ -1,6 +1,7 @@
 """What an agent has heard from its neighbours, in order, and their weighted sums."""
 
 from collections import deque
+from itertools import product
 
 import numpy as np
 
@@ -20,10 +21,14 @@ class Inbox:
         if any(not -1 <= link < len(sources) for link, _ in assignment.pull + assignment.push):
             raise ValueError("a weight names no source")
         self._generation = assignment.generation
-        self._carries = [source.carries for source in sources]
+        m = len(assignment.demand)
+        self._shapes = [
+            set(product({0, m * bool(s.carries & PRICE)}, {0, m * bool(s.carries & MISMATCH)}))
+            for s in sources
+        ]
         self._pull, self._push = assignment.pull, assignment.push
         self._push_weight = dict(assignment.push)
-        self._zero = [0.0] * len(assignment.demand)
+        self._zero = [0.0] * m
         self._scales = (
             (recipe.constants["price_scale"], recipe.constants["mismatch_scale"])
             if recipe.quantised
@@ -44,36 +49,34 @@ class Inbox:
         """Take an update. A repeat is ignored, and one that follows a gap waits for it to fill."""
         if update.generation != self._generation:
             return
-        self._check(link, update)
-        if not update.gap:
+        price, mismatch, gap = update.price, update.mismatch, update.gap
+        if (len(price), len(mismatch)) not in self._shapes[link]:
+            raise JunkError("values that this link does not carry")
+        if not gap:
             if link in self.unproven:
                 self.unproven.remove(link)
-                self._price[link] = update.price or self._zero
-                self._mismatch[link] = update.mismatch or self._zero
+                self._price[link], self._mismatch[link] = (
+                    price or self._zero,
+                    mismatch or self._zero,
+                )
             return
-        ahead, previous = self._ahead[link], update.round - update.gap
+        if self._scales[0] and not _are_codes(price + mismatch):
+            raise JunkError("values that are not codes")
+        ahead, queue, previous = self._ahead[link], self._queues[link], update.round - gap
         if previous < self._latest[link]:
             return
-        if len(ahead) + len(self._queues[link]) > MOST_HELD:
+        if len(ahead) + len(queue) > MOST_HELD:
             raise JunkError("more updates than an epoch has rounds")
         ahead[previous] = update
-        while following := ahead.pop(self._latest[link], None):
+        while ahead and (following := ahead.pop(self._latest[link], None)):
             self._latest[link] = following.round
-            self._queues[link].append(following)
+            queue.append(following)
             self.received[link] += 1
-
-    def _check(self, link: int, update: Update) -> None:
-        for values, variable in (update.price, PRICE), (update.mismatch, MISMATCH):
-            if not values:
-                continue
-            if len(values) != len(self._zero) or not self._carries[link] & variable:
-                raise JunkError("values that this link does not carry")
-            if update.gap and self._scales[0] and not _are_codes(values):
-                raise JunkError("values that are not codes")
 
     def lacking(self, links: "list[int] | range", round_: int) -> list[int]:
         """Those of `links` whose update for this round has not come."""
-        return [link for link in links if self._latest[link] < round_]
+        latest = self._latest
+        return [link for link in links if latest[link] < round_]
 
     def catch_up(self, round_: int) -> Array | None:
         """Apply every update up to this round. Returns the mass owed for late ones, if any.
@@ -87,8 +90,12 @@ class Inbox:
             while queue and queue[0].round <= round_:
                 update = queue.popleft()
                 before = self._mismatch[link]
-                self._price[link] = _after(self._price[link], update.price, price_scale)
-                self._mismatch[link] = _after(before, update.mismatch, mismatch_scale)
+                if price_scale:
+                    self._price[link] = _moved(self._price[link], update.price, price_scale)
+                    self._mismatch[link] = _moved(before, update.mismatch, mismatch_scale)
+                else:
+                    self._price[link] = update.price or self._price[link]
+                    self._mismatch[link] = update.mismatch or before
                 self.applied += 1
                 if lateness := round_ - update.round:
                     self.lateness += lateness
@@ -100,22 +107,20 @@ class Inbox:
     def mix(self, own_price: list[float], own_mismatch: list[float]) -> tuple[Array, Array]:
         """This agent's rows of R·x̂ and C·ŝ, added in the order that the simulator uses."""
         self._price[-1], self._mismatch[-1] = own_price, own_mismatch
-        return self._sum(self._pull, self._price), self._sum(self._push, self._mismatch)
-
-    def _sum(self, row: list[tuple[int, float]], values: list[list[float]]) -> Array:
-        totals = []
-        for resource in range(len(self._zero)):
-            total = 0.0  # Not sum(): from Python 3.12 it compensates, and scipy does not.
-            for link, weight in row:
-                total += weight * values[link][resource]
-            totals.append(total)
-        return np.array([totals])
+        mixed = np.empty((2, 1, len(own_price)))
+        for index, row, values in (0, self._pull, self._price), (1, self._push, self._mismatch):
+            for resource in range(len(own_price)):
+                total = 0.0  # Not sum(): from Python 3.12 it compensates, and scipy does not.
+                for link, weight in row:
+                    total += weight * values[link][resource]
+                mixed[index, 0, resource] = total
+        return mixed[0], mixed[1]
 
 
-def _after(held: list[float], sent: list[float], scale: float) -> list[float]:
-    """A neighbour's value after an update: replaced, or moved by a quantised difference."""
-    if not sent or not scale:
-        return sent or held
+def _moved(held: list[float], sent: list[float], scale: float) -> list[float]:
+    """A neighbour's value after a quantised difference."""
+    if not sent:
+        return held
     moved: list[float] = (held + quantise.decode(np.array(sent, np.int64), scale)).tolist()
     return moved
 

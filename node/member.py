@@ -59,10 +59,11 @@ class Member:
     ) -> None:
         self.id, self._life, self._port, self._units = id_, life, port, units
         self._own_timeout = timeout
-        self._timeout = timeout or DEFAULT_TIMEOUT
+        self._set_timeout(timeout or DEFAULT_TIMEOUT)
         self._master = self._generation = self._serial = 0
         self._worker: Worker | None = None
-        self._answer = b""
+        self.answer = b""
+        """The reply to the current command, once it is done."""
         self._heard = self._ping_at = now
         self._pings = self._unanswered = 0
         self.junk = 0
@@ -73,14 +74,19 @@ class Member:
     @property
     def waiting(self) -> list[int]:
         """The incoming links that the node is waiting for."""
-        if self._worker is None or self._answer:
+        if self._worker is None or self.answer:
             return []
         return self._worker.waiting or sorted(self._worker.inbox.unproven)
 
     @property
+    def in_step(self) -> bool:
+        """Whether rounds are under way, and go on as messages arrive rather than by a clock."""
+        return bool(self._serial and self._worker and self._worker.tick == math.inf)
+
+    @property
     def tick(self) -> float:
         """When the current round ends, if a clock paces it."""
-        return self._worker.tick if self._worker and not self._answer else math.inf
+        return self._worker.tick if self._worker and not self.answer else math.inf
 
     @property
     def alarm(self) -> float:
@@ -93,9 +99,10 @@ class Member:
         try:
             message = wire.decode(wire.DOWNWARD, data)
             self._heard, self._unanswered = now, 0
+            if isinstance(message, wire.Command):
+                self._obey(message, now)
+                return
             match message:
-                case wire.Command():
-                    self._obey(message, now)
                 case wire.Assign():
                     self._join(message, now)
                 case wire.Who():
@@ -126,8 +133,10 @@ class Member:
 
     def advance(self, now: float) -> None:
         """Do whatever has become possible or due. Raises RunError if the coordinator is lost."""
-        if self._worker and not self._answer:
+        if self._worker and not self.answer:
             self._work(self._worker, now)
+            if self.answer:
+                return
         if now < self.alarm or self.done:
             return
         if now >= self._heard + self._timeout:
@@ -157,14 +166,14 @@ class Member:
             self._moved(now)
 
     def _obey(self, command: wire.Command, now: float) -> None:
-        if self._worker is None or command.generation != self._generation or not self._answer:
+        if self._worker is None or command.generation != self._generation or not self.answer:
             return
         if command.serial == self._serial:
-            self._port.tell(self._answer)
+            self._port.tell(self.answer)
         elif command.serial > self._serial:
             try:
                 self._worker.begin(command, now)
-                self._answer = b""
+                self.answer = b""
                 self._moved(now)
             except wire.JunkError:
                 raise
@@ -176,8 +185,8 @@ class Member:
         if assignment.generation <= self._generation:
             if assignment.master != self._master:
                 self._hello()  # A new coordinator has reused a generation, and must be told.
-            elif assignment.generation == self._generation and not self._serial and self._answer:
-                self._port.tell(self._answer)
+            elif assignment.generation == self._generation and not self._serial and self.answer:
+                self._port.tell(self.answer)
             return
         if assignment.units is None and self._units is None:
             raise InputError(f"node {self.id}: its cost is Python code, which it was not given.")
@@ -187,8 +196,8 @@ class Member:
         except (ValueError, LookupError, TypeError) as error:
             raise wire.JunkError(str(error)) from None
         self._master, self._generation = assignment.master, assignment.generation
-        self._serial, self._answer = 0, b""
-        self._timeout = self._own_timeout or assignment.timeout
+        self._serial, self.answer = 0, b""
+        self._set_timeout(self._own_timeout or assignment.timeout)
         self._port.wire_up(assignment)
         for sink in assignment.sinks:
             self.subscribed(sink.id)
@@ -199,14 +208,17 @@ class Member:
         self._reply(wire.Fault(self._generation, isinstance(error, BlowUpError), cause), now)
 
     def _reply(self, message: wire.Upward, now: float) -> None:
-        self._answer = wire.encode(message)
-        self._port.tell(self._answer)
+        self.answer = wire.encode(message)
+        self._port.tell(self.answer)
         self._moved(now)
+
+    def _set_timeout(self, timeout: float) -> None:
+        self._timeout, self._first_ping = timeout, min(FIRST_PING, timeout / 5)
 
     def _moved(self, now: float) -> None:
         """The run has made progress, so the waiting starts again."""
         self._heard, self._pings = now, 0
-        self._ping_at = now + min(FIRST_PING, self._timeout / 5)
+        self._ping_at = now + self._first_ping
 
     def _chase(self, now: float) -> None:
         """Ping. From the second time on, also replace the connections that have stayed silent."""

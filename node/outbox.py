@@ -1,6 +1,7 @@
 """What an agent has published, kept until every neighbour is known to have it."""
 
 from collections import deque
+from collections.abc import Callable
 
 from node.wire import MISMATCH, PRICE, Assign, Update, encode
 
@@ -8,9 +9,15 @@ from node.wire import MISMATCH, PRICE, Assign, Update, encode
 class Outbox:
     """Builds one message a round for each kind of outgoing link, and replays them on demand."""
 
-    def __init__(self, assignment: Assign, price: list[float], mismatch: list[float]) -> None:
+    def __init__(
+        self,
+        assignment: Assign,
+        price: list[float],
+        mismatch: list[float],
+        publish: Callable[[int, bytes], None],
+    ) -> None:
         """`price` and `mismatch` are the values last sent before the assignment's round."""
-        self._generation = assignment.generation
+        self._generation, self._publish = assignment.generation, publish
         self._carries = {sink.id: sink.carries for sink in assignment.sinks}
         kinds = sorted(set(self._carries.values()))
         self._latest = dict.fromkeys(kinds, assignment.round - 1)
@@ -21,19 +28,15 @@ class Outbox:
             kind: self._encode(kind, assignment.round, 0, price, mismatch) for kind in kinds
         }
 
-    def post(
-        self, round_: int, price: list[float], mismatch: list[float]
-    ) -> list[tuple[int, bytes]]:
-        """The (kind of link, message) pairs for a round. An empty list did not fire."""
+    def post(self, round_: int, price: list[float], mismatch: list[float]) -> None:
+        """Publish a round's values to the links that carry them. An empty list did not fire."""
         fired = (PRICE if price else 0) | (MISMATCH if mismatch else 0)
-        messages = []
         for kind, latest in self._latest.items():
             if kind & fired:
                 data = self._encode(kind, round_, round_ - latest, price, mismatch)
                 self._latest[kind] = round_
                 self._log.append((round_, kind, data))
-                messages.append((kind, data))
-        return messages
+                self._publish(kind, data)
 
     def replay(self, receiver: str) -> list[bytes]:
         """What a neighbour that has just subscribed may lack: the welcome, then the updates."""

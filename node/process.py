@@ -23,6 +23,9 @@ from node.subscriber import Subscriber
 from node.units import Unit
 from node.uplink import Uplink, find_coordinator
 
+# Rounds between looks at the other sockets, when nothing holds the run up.
+MOST_IN_A_ROW = 64
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -53,7 +56,9 @@ def serve(
         port.open(place)
         member = Member(id_, secrets.randbits(31) + 1, port, time.monotonic(), place.timeout, units)
         while not member.done:
-            port.deliver(member)
+            port.keep_step(member)
+            if not member.done:
+                port.deliver(member)
             member.advance(time.monotonic())
 
 
@@ -127,6 +132,21 @@ class _Sockets:
                 watched.append(self._publisher.gatekeeper.socket)
         self._watched = [(item, sockets.READABLE) for item in watched]
 
+    def keep_step(self, member: Member) -> None:
+        """Run rounds for as long as each message that the member needs comes promptly."""
+        for _ in range(MOST_IN_A_ROW):
+            if member.done or not member.in_step:
+                return
+            if member.answer:
+                if (data := self._uplink.receive(0)) is None:
+                    return
+                member.from_coordinator(data, time.monotonic())
+            for link in member.waiting if member.in_step else ():
+                if (data := self._subscribers[link].receive(0)) is None:
+                    return
+                member.from_source(link, data)
+            member.advance(time.monotonic())
+
     def deliver(self, member: Member) -> None:
         """Wait for something that the member needs, or for its alarm, and hand it over.
 
@@ -156,9 +176,9 @@ class _Sockets:
                 raise RunError("")
             elif self._publisher.gatekeeper:
                 member.junk += self._publisher.gatekeeper.answer()
-        if control:  # Last, as an assignment replaces the sockets above.
-            for data in self._uplink.receive():
-                member.from_coordinator(data, time.monotonic())
+        # Last, as an assignment replaces the sockets above.
+        if control and (data := self._uplink.receive()) is not None:
+            member.from_coordinator(data, time.monotonic())
 
     def _read_links(self, member: Member) -> None:
         links: dict[Any, int] = {each.socket: link for link, each in enumerate(self._subscribers)}

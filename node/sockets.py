@@ -17,6 +17,9 @@ Context = zmq.Context[Socket]
 # As plain integers: pyzmq's enums are slow to combine in the round loop.
 NOW = int(zmq.DONTWAIT)
 READABLE = int(zmq.POLLIN)
+# While rounds flow, the next message is simply read, at far less cost than a poll of all sockets.
+# That gives up after this many ms.
+BRIEF_WAIT = 50
 
 
 def make_context() -> Context:
@@ -34,6 +37,7 @@ def make_socket(context: Context, kind: int, largest: int) -> Socket:
     socket = context.socket(kind)
     socket.linger = 0
     socket.maxmsgsize = largest
+    socket.rcvtimeo = BRIEF_WAIT
     return socket
 
 

@@ -29,11 +29,11 @@ class Subscriber:
             sockets.dial(self.socket, ip, source.port, self._keys, source.key)
         self._dials += 1
 
-    def receive(self) -> bytes | None:
-        """The next message without its topic, if one is waiting."""
+    def receive(self, flags: int = sockets.NOW) -> bytes | None:
+        """The next message without its topic, if one is waiting or, with no flags, soon comes."""
         assert self.socket is not None
         try:
-            frame = self.socket.recv(sockets.NOW, copy=False)
+            frame = self.socket.recv(flags, False)
         except zmq.Again:
             return None
         data = frame.bytes

@@ -1,8 +1,6 @@
 """A node's connection to the coordinator."""
 
-import contextlib
 import time
-from collections.abc import Iterator
 
 import zmq
 
@@ -66,21 +64,23 @@ class Uplink:
 
     def send(self, data: bytes) -> None:
         """Send, or drop if the queue is full: the protocol repeats what matters."""
-        with contextlib.suppress(zmq.Again):
-            self.socket.send(data, sockets.NOW)
-            self.meter.sent(data)
-
-    def receive(self) -> Iterator[bytes]:
-        """The next message, if one is waiting."""
         try:
-            frame = self.socket.recv(sockets.NOW, copy=False)
+            self.socket.send(data, sockets.NOW)
         except zmq.Again:
             return
+        self.meter.sent(data)
+
+    def receive(self, flags: int = sockets.NOW) -> bytes | None:
+        """The next message, if one is waiting or, with no flags, soon comes."""
+        try:
+            frame = self.socket.recv(flags, False)
+        except zmq.Again:
+            return None
         data = frame.bytes
         if data[1:2] not in _ROUTINE:
             self.meter.follow(frame)
         self.meter.received(data)
-        yield data
+        return data
 
     def total(self) -> tuple[int, int]:
         """IP bytes sent and received, with a SYN and a reset for each attempt that was refused."""

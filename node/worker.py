@@ -32,14 +32,13 @@ class Worker:
         if assignment.state:
             state.load(assignment.state)
         self._quantised = recipe.quantised
-        self._publish = publish
         self._links = range(len(assignment.sources))
         self._said = state.sent_price[0].tolist(), state.sent_mismatch[0].tolist()
-        self._sent = [0, 0, 0]
+        self._sent = 0, 0, 0
         self._opened = False
         self._command: wire.Command | None = None
         self.inbox = Inbox(assignment, recipe)
-        self.outbox = Outbox(assignment, *self._said)
+        self.outbox = Outbox(assignment, *self._said, publish)
         self.round = assignment.round
         self.waiting: list[int] = []
         """The incoming links that hold up the command."""
@@ -48,43 +47,50 @@ class Worker:
 
     def begin(self, command: wire.Command, now: float) -> None:
         """Start on a command."""
-        if isinstance(command, wire.Step) and any(i not in self._links for i in command.expect):
-            raise wire.JunkError("no such source")
-        if isinstance(command, wire.Settle) and len(command.due) != len(self._links):
-            raise wire.JunkError("not one count for each source")
-        self._command = command
-        self._sent = [0, 0, 0]
-        if isinstance(command, wire.Step | wire.Run):
-            self.outbox.forget(self.round)
-            self._open()
-            if command.knobs:
-                self._state.retune(command.knobs)
-        if isinstance(command, wire.Run):
+        if isinstance(command, wire.Step):
+            if command.expect and max(command.expect) >= len(self._links):
+                raise wire.JunkError("no such source")
+            self.waiting = self.inbox.lacking(command.expect, self.round)
+            self._set_out(command.knobs)
+        elif isinstance(command, wire.Run):
             self.inbox.lateness = 0
             self.tick = now + command.period * 1e-6 if command.period else math.inf
+            self._set_out(command.knobs)
+        elif isinstance(command, wire.Settle) and len(command.due) != len(self._links):
+            raise wire.JunkError("not one count for each source")
+        self._command = command
+
+    def _set_out(self, knobs: list[float]) -> None:
+        self.outbox.forget(self.round)
+        if not self._opened:
+            self._open()
+        if knobs:
+            self._state.retune(knobs)
 
     def advance(self, now: float) -> wire.Report | None:
         """Do as much of the command as can be done. Returns its report, once."""
         command, inbox = self._command, self.inbox
-        match command:
-            case wire.Step():
-                self.waiting = inbox.lacking(command.expect, self.round)
-                if not self.waiting:
-                    self._step()
-                    return self._report(command, command.save, then_open=not command.hold)
-            case wire.Run():
-                if self._run(command, now):
-                    return self._report(command, command.save)
-            case wire.Settle():
-                self.waiting = [i for i in self._links if inbox.received[i] < command.due[i]]
-                if not self.waiting:
-                    self._catch_up()
-                    return self._report(command, command.save)
-            case wire.Open():
-                return self._report(command, save=False, then_open=True)
-            case wire.Finish():
-                return self._report(command, save=True)
-        return None
+        if isinstance(command, wire.Step):
+            self.waiting = inbox.lacking(self.waiting, self.round)
+            if self.waiting:
+                return None
+            self._step()
+            return self._report(command, command.save, not command.hold)
+        if isinstance(command, wire.Run):
+            if not self._run(command, now):
+                return None
+        elif isinstance(command, wire.Settle):
+            self.waiting = [i for i in self._links if inbox.received[i] < command.due[i]]
+            if self.waiting:
+                return None
+            self._catch_up()
+        else:
+            assert command is not None
+            opening = isinstance(command, wire.Open)
+            return self._report(command, save=not opening, then_open=opening)
+        report = self._report(command, command.save, then_open=False)
+        report.timing = inbox.applied, inbox.lateness
+        return report
 
     def _run(self, command: wire.Run, now: float) -> bool:
         period = command.period * 1e-6
@@ -109,20 +115,19 @@ class Worker:
             return
         self._opened = True
         state = self._state
-        price_fired, mismatch_fired = (bool(flags[0]) for flags in state.fire(self.round))
+        price_flags, mismatch_flags = state.fire(self.round)
+        price_fired, mismatch_fired = price_flags.item(), mismatch_flags.item()
         if not (price_fired or mismatch_fired):
             return
-        self._said = price, mismatch = state.sent_price[0].tolist(), state.sent_mismatch[0].tolist()
+        self._said = price, mismatch = state.sent_price.tolist()[0], state.sent_mismatch.tolist()[0]
+        _check_range(price + mismatch)
         if self._quantised:
-            price, mismatch = state.price_code[0].tolist(), state.mismatch_code[0].tolist()
-        _check_range(self._said[0] + self._said[1])
-        self._sent[0] += price_fired
-        self._sent[1] += mismatch_fired
-        self._sent[2] += 1
-        for kind, data in self.outbox.post(
+            price, mismatch = state.price_code.tolist()[0], state.mismatch_code.tolist()[0]
+        sent = self._sent
+        self._sent = sent[0] + price_fired, sent[1] + mismatch_fired, sent[2] + 1
+        self.outbox.post(
             self.round, price if price_fired else [], mismatch if mismatch_fired else []
-        ):
-            self._publish(kind, data)
+        )
 
     def _catch_up(self) -> None:
         owed = self.inbox.catch_up(self.round)
@@ -135,26 +140,19 @@ class Worker:
         self.round += 1
         self._opened = False
 
-    def _report(self, command: wire.Command, save: bool, then_open: bool = False) -> wire.Report:
-        state, inbox = self._state, self.inbox
-        values = state.price[0].tolist() + state.mismatch[0].tolist()
-        values += state.allocation[0].tolist() + state.residual.tolist()
+    def _report(self, command: wire.Command, save: bool, then_open: bool) -> wire.Report:
+        state = self._state
+        values = state.price.tolist()[0] + state.mismatch.tolist()[0]
+        values += state.allocation.tolist()[0] + state.residual.tolist()
         _check_range(values)
         snapshot = state.save() if save else b""
         if then_open:
             self._open()
-        paced = isinstance(command, wire.Run | wire.Settle)
-        self._command = None
-        return wire.Report(
-            command.generation,
-            command.serial,
-            (self._sent[0], self._sent[1], self._sent[2]),
-            wire.compact(values),
-            (inbox.applied, inbox.lateness) if paced else None,
-            snapshot,
-        )
+        sent, self._sent, self._command = self._sent, (0, 0, 0), None
+        values = wire.compact(values)
+        return wire.Report(command.generation, command.serial, sent, values, None, snapshot)
 
 
 def _check_range(values: list[float]) -> None:
-    if not sum(map(abs, values)) < wire.LARGEST:
+    if not math.hypot(*values) < wire.LARGEST:
         raise BlowUpError
