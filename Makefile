@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv. To choose the interpreter: make run PYTHON=python3.12
 PYTHON ?= python3
 BIN := .venv/bin
+# Without bytecode, each of the many processes that a run or a test starts would compile etdgt anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-compose lint
 
@@ -20,11 +22,11 @@ lint: .venv/has-lint
 	$(BIN)/mypy docker/entrypoint.py
 
 .venv/has-run: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
 .venv/has-test .venv/has-lint: .venv/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@ .venv/has-run
 
 # pip is the last thing that venv writes, so a set-up that was cut short is done again.

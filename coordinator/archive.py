@@ -9,7 +9,6 @@ import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, fields
-from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
@@ -77,6 +76,8 @@ def save_run(folder: Path, result: Result, case_toml: str | None) -> None:
 
 
 def _reproduction(result: Result) -> dict[str, Any]:
+    from importlib import metadata  # Slow to load, and only `--out` needs it.
+
     settings = result.settings
     options = asdict(settings) | {"trigger": settings.trigger and str(settings.trigger)}
     real = result.engine == "processes"

@@ -1,39 +1,35 @@
 """Starts a run of real processes: the coordinator, and for `run` its nodes too."""
 
 import json
-import multiprocessing
-import os
 import resource
-import subprocess
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing
 from pathlib import Path
 
 import psutil
 
-import node
 from coordinator.follow import Watch
+from coordinator.nursery import nursery
 from coordinator.result import Result
 from coordinator.server import Server
 from coordinator.settings import Settings
 from coordinator.supervisor import make_job
 from node.errors import InputError
-from node.packing import pack_units
 from topologies.case import Case
 
 MOST_PROCESSES = 1000
 # A forked node's own memory, with a margin; its threads; and the coordinator's descriptors for it.
 NODE_BYTES, NODE_THREADS, NODE_FILES = 20e6, 3, 2
-EXIT_WAIT = 5.0
 
 
-def run(case: Case, settings: Settings, watch: Watch) -> Result:
-    """Run a case as real processes over loopback. None outlives this call, or this process."""
+def run(case: Case, settings: Settings, watch: Watch, *, fresh: bool = False) -> Result:
+    """Run a case as real processes over loopback. None outlives this call, or this process.
+
+    `fresh` says that this process has only just started, and so is fit to be forked.
+    """
     began = time.monotonic()
     check_room(len(case.agents))
-    with _nursery(case) as order:  # It loads its libraries while we plan, and forks when told.
+    with nursery(case, fresh) as order:
         job = make_job(case, settings)
         with closing(Server("127.0.0.1", 0)) as server:
             line = json.dumps([server.port, case.ids]).encode() + b"\n"
@@ -79,70 +75,3 @@ def _cgroup(name: str) -> int | None:
         return int(Path("/sys/fs/cgroup", name).read_text())
     except (OSError, ValueError):
         return None
-
-
-@contextmanager
-def _nursery(case: Case) -> Iterator[Callable[[bytes], None]]:
-    """Start the process that forks the nodes, and yield a way to give it its order."""
-    theirs, ours = os.pipe()
-    with open(ours, "wb") as pipe:
-        try:
-            wait = _start_nursery(case, theirs, ours)
-        finally:
-            os.close(theirs)
-
-        def order(line: bytes) -> None:
-            pipe.write(line)
-            pipe.flush()
-
-        try:
-            yield order
-        finally:
-            with suppress(OSError):
-                pipe.close()
-            wait(EXIT_WAIT)
-
-
-def _start_nursery(case: Case, theirs: int, ours: int) -> Callable[[float], None]:
-    """Returns a function that waits for the nursery's end, and kills it if that is overdue."""
-    code = {str(a.id): a.units for a in case.agents if pack_units(a.units) is None}
-    if code:
-        # A cost that is code reaches its node by inheritance, so the nursery is a fork of ours.
-        from node.nursery import take_order
-
-        def become_nursery() -> None:
-            os.close(ours)
-            os.setsid()
-            take_order(theirs, code)
-
-        fork = multiprocessing.get_context("fork").Process(target=become_nursery)
-        fork.start()
-
-        def join(seconds: float) -> None:
-            fork.join(seconds)
-            fork.kill()
-            fork.join()
-
-        return join
-
-    search_path = [os.environ.get("PYTHONPATH", ""), str(Path(node.__file__).parents[1])]
-    environment = {
-        **os.environ,
-        "OPENBLAS_NUM_THREADS": "1",
-        "PYTHONPATH": os.pathsep.join(filter(None, search_path)),
-    }
-    child = subprocess.Popen(
-        [sys.executable, "-P", "-m", "node.nursery"],
-        stdin=theirs,
-        stdout=subprocess.DEVNULL,
-        env=environment,
-        start_new_session=True,  # Ctrl-C is for the coordinator, which then dismisses the nodes.
-    )
-
-    def wait(seconds: float) -> None:
-        with suppress(subprocess.TimeoutExpired):
-            child.wait(seconds)
-        child.kill()
-        child.wait()
-
-    return wait

@@ -1,5 +1,6 @@
 """The `etdgt` command. Exit codes: 0 verified, 1 ran but not verified, 2 bad input."""
 
+import gc
 import json
 import os
 import sys
@@ -53,6 +54,7 @@ def _etdgt() -> None:
 def main() -> None:
     """Run the command line, and turn our errors into one plain message."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Idle BLAS threads spin, and slow nodes.
+    gc.set_threshold(100_000)  # Loading libraries makes many objects, and no garbage.
     try:
         _etdgt(prog_name="etdgt")
     except InputError as error:
@@ -64,6 +66,8 @@ def main() -> None:
         _fail(str(error), 1)
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.", 2)
+    finally:
+        gc.freeze()  # Spares a last sweep over all of them on the way out.
 
 
 def _fail(message: str, code: int) -> None:

@@ -13,6 +13,8 @@ import traceback
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from setproctitle import setproctitle
+
 from node.errors import InputError, RunError
 from node.process import Placement, serve
 from node.units import Unit
@@ -105,6 +107,7 @@ def _say(line: str) -> None:
 
 def take_order(pipe: int, units: Mapping[str, Sequence[Unit]] | None = None) -> None:
     """Read one line of JSON, [port, ids], and tend those agents on loopback."""
+    setproctitle("etdgt nursery")
     with open(pipe, "rb", closefd=False) as file:
         line = file.readline()
     if line:

@@ -152,6 +152,12 @@ def test_a_fixed_number_of_rounds_is_exact(sync):
     assert (result.rounds, result.events) == (137, 137 * 6)
 
 
+def test_a_paced_run_that_oscillates_is_reported():
+    result = MemoryNetwork(make_job(CASE, Settings(step=5, sync="paced"))).run()
+    assert (result.status, result.verified) == ("diverged", False)
+    assert "--step" in result.message
+
+
 def test_a_node_is_told_only_its_own_problem():
     network = MemoryNetwork(job_and_answer()[0])
     network.run()

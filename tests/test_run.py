@@ -135,9 +135,9 @@ def test_a_paced_run_verifies_with_both_cores_busy():
         assert etdgt.run("ieee14", sync="paced", trigger="adaptive", step="auto").verified
 
 
-@pytest.mark.parametrize(("step", "sync"), [(0.06, "lockstep"), (1e300, "lockstep"), (5, "paced")])
-def test_a_step_that_is_too_large_is_reported_with_advice(start, step, sync):
-    result = start("run", "ieee14", "--step", step, "--sync", sync, "--json").result(1)
+@pytest.mark.parametrize("step", [0.06, 1e300], ids=["oscillates", "blows-up"])
+def test_a_step_that_is_too_large_is_reported_with_advice(start, step):
+    result = start("run", "ieee14", "--step", step, "--json").result(1)
     assert result["status"] == "diverged"
     assert "--step" in result["message"]
 

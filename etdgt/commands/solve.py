@@ -30,7 +30,7 @@ from topologies.case import Case
 @options.json_option
 def run_command(case: Case, settings: Settings, out: Path | None, as_json: bool) -> None:
     """Solve CASE with one process per agent, on this machine."""
-    _solve(case, lambda watch: launcher.run(case, settings, watch), out, as_json)
+    _solve(case, lambda watch: launcher.run(case, settings, watch, fresh=True), out, as_json)
 
 
 @click.command("simulate")
