@@ -31,8 +31,7 @@ class Pace:
     def time_round(self, seconds: float) -> None:
         """Take the duration of a lockstep round: latency and computing, under the present load."""
         self._timings.append(seconds)
-        self.period = median(self._timings)
-        self._shortest = self.period / 2  # A lockstep round takes two hops, and a paced one, one.
+        self.period = self._shortest = median(self._timings)
 
     def adjust(self, updates: int, lateness: int) -> None:
         """Take an epoch's count of updates, and the rounds by which they came late, added up."""
