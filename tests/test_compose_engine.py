@@ -53,7 +53,7 @@ class Project:
 
 @pytest.fixture(scope="module")
 def engine(tmp_path_factory):
-    """The Compose program, and the environment that names this session's images."""
+    """The Compose program, and the environment that names the tests' own images."""
     need(
         shutil.which("docker") and not call("docker", "info", code=None).returncode,
         "needs a Docker engine",

@@ -171,7 +171,7 @@ def test_run_restarts_killed_nodes_and_ends_as_if_undisturbed(start, tmp_path):
 
 
 def test_a_node_that_hangs_ends_the_run_by_name_and_the_results_are_kept(start, tmp_path):
-    command, nodes = under_way(start, tmp_path, "--rounds", 10**6, "--timeout", 4)
+    command, nodes = under_way(start, tmp_path, "--rounds", 10**6, "--timeout", 6)
     nodes["6"].suspend()
     result = command.result(1)
     assert "no word from node 6 (127.0.0.1:" in result["message"]
