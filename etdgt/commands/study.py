@@ -93,21 +93,23 @@ def compare_command(
         _require_new(out)
     with watching(out) as watch:
         comparison = compare.compare(case, rows, watch, **choices)
-    if as_json:
-        click.echo(json.dumps(comparison.to_dict()))
-    else:
-        click.echo(click.wrap_text(f"{case.name}: {comparison_tables.describe(comparison)}"))
-        _print(comparison_tables.accuracy_table(comparison))
-        _print(comparison_tables.rounds_table(comparison))
-    if comparison.interruption:
-        click.echo(f"incomplete: {comparison.interruption}", err=True)
-    if out:
-        from coordinator.report.comparison import comparison_page
-        from coordinator.report.page import write_page
+    try:
+        if as_json:
+            click.echo(json.dumps(comparison.to_dict()))
+        else:
+            click.echo(click.wrap_text(f"{case.name}: {comparison_tables.describe(comparison)}"))
+            _print(comparison_tables.accuracy_table(comparison))
+            _print(comparison_tables.rounds_table(comparison))
+    finally:  # A closed pipe, as from `head`, must not cost the files.
+        if comparison.interruption:
+            click.echo(f"incomplete: {comparison.interruption}", err=True)
+        if out:
+            from coordinator.report.comparison import comparison_page
+            from coordinator.report.page import write_page
 
-        write_new(out / "compare.json", f"{json.dumps(comparison.to_dict())}\n")
-        comparison_tables.write_comparison_csv(out / "compare.csv", comparison)
-        click.echo(f"wrote {write_page(comparison_page(comparison), out, kind)}", err=True)
+            write_new(out / "compare.json", f"{json.dumps(comparison.to_dict())}\n")
+            comparison_tables.write_comparison_csv(out / "compare.csv", comparison)
+            click.echo(f"wrote {write_page(comparison_page(comparison), out, kind)}", err=True)
     sys.exit(0 if comparison.verified else 1)
 
 
