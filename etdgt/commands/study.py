@@ -93,9 +93,10 @@ def compare_command(
         _require_new(out)
     with watching(out) as watch:
         comparison = compare.compare(case, rows, watch, **choices)
+    content = json.dumps(comparison.to_dict())
     try:
         if as_json:
-            click.echo(json.dumps(comparison.to_dict()))
+            click.echo(content)
         else:
             click.echo(click.wrap_text(f"{case.name}: {comparison_tables.describe(comparison)}"))
             _print(comparison_tables.accuracy_table(comparison))
@@ -107,7 +108,7 @@ def compare_command(
             from coordinator.report.comparison import comparison_page
             from coordinator.report.page import write_page
 
-            write_new(out / "compare.json", f"{json.dumps(comparison.to_dict())}\n")
+            write_new(out / "compare.json", f"{content}\n")
             comparison_tables.write_comparison_csv(out / "compare.csv", comparison)
             click.echo(f"wrote {write_page(comparison_page(comparison), out, kind)}", err=True)
     sys.exit(0 if comparison.verified else 1)
@@ -137,13 +138,15 @@ def reproduce_command(processes: bool, out: Path | None, kind: str, as_json: boo
     with watching() as watch:
         repeats = reproduce.reproduce(replace(watch, history=True), processes=processes)
     content = json.dumps(reproduce.repeats_to_dict(repeats))
-    if as_json:
-        click.echo(content)
-    else:
-        _print(paper.counts_table(repeats))
-    write_new(out / "paper.json", f"{content}\n")
-    paper.write_paper_csv(out, repeats)
-    click.echo(f"wrote {write_page(paper.paper_page(repeats), out, kind)}", err=True)
+    try:
+        if as_json:
+            click.echo(content)
+        else:
+            _print(paper.counts_table(repeats))
+    finally:  # As in `compare`. Storing first would let a full disk cost the table too.
+        write_new(out / "paper.json", f"{content}\n")
+        paper.write_paper_csv(out, repeats)
+        click.echo(f"wrote {write_page(paper.paper_page(repeats), out, kind)}", err=True)
 
 
 def _require_new(folder: Path) -> None:
