@@ -1,13 +1,12 @@
 """The docs' examples run, and their links lead somewhere."""
 
 import re
-from pathlib import Path
 
 import pytest
+from outside import CHECKOUT
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "api.md").read_text(), re.DOTALL)
+PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
+EXAMPLES = re.findall(r"```python\n(.*?)```", (CHECKOUT / "docs" / "api.md").read_text(), re.DOTALL)
 
 
 @pytest.mark.parametrize("number", range(3))
