@@ -119,6 +119,8 @@ def _say(line: str) -> None:
 def take_order(pipe: int, holdings: Mapping[str, Holdings]) -> int:
     """Read one line of JSON, [port, ids], and run those agents on loopback, as `run_nodes`."""
     set_title("etdgt fork server")
+    for number in signal.SIGTTIN, signal.SIGTTOU:  # A terminal would stop us, in the background.
+        signal.signal(number, signal.SIG_IGN)
     with open(pipe, "rb", closefd=False) as file:
         line = file.readline()
     if not line:

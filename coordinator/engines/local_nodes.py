@@ -56,6 +56,9 @@ def local_nodes(case: Case, plugins: Sequence[Plugin], fresh: bool) -> Iterator[
     numpy again.
     Otherwise it is a new interpreter, as it is on macOS where it can be: system libraries
     that have been used there do not survive a fork.
+
+    It has a process group of its own, as Ctrl-C is for the coordinator, which then dismisses the
+    nodes. With a session of its own, Linux would let the coordinator interrupt them at each report.
     """
     own = {str(a.id): a.units for a in case.agents if pack_units(a.units) is None}
     code = {id_: Holdings(own.get(id_), plugins=plugins) for id_ in (case.ids if plugins else own)}
@@ -83,7 +86,7 @@ def _fork(theirs: int, ours: int, code: Mapping[str, Holdings]) -> psutil.Proces
         return psutil.Process(pid)
     try:
         os.close(ours)
-        os.setsid()  # Ctrl-C is for the coordinator, which then dismisses the nodes.
+        os.setpgid(0, 0)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         os._exit(fork_server.take_order(theirs, code))
     except Exception:
@@ -104,5 +107,5 @@ def _spawn(theirs: int) -> "subprocess.Popen[bytes]":
         stdin=theirs,
         stdout=subprocess.DEVNULL,
         env=environment,
-        start_new_session=True,
+        process_group=0,
     )

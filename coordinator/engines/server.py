@@ -150,15 +150,15 @@ class Server:
 
     def _keep_step(self, until: float) -> None:
         """Take messages for as long as they come promptly."""
-        receive, barrier = self._socket.recv, self._barrier
+        receive, socket, barrier = sockets.receive, self._socket, self._barrier
         while not barrier.done and time.monotonic() < until:
             try:
-                route = receive()
+                route = receive(socket)
             except zmq.Again:
                 return
-            frame = last = receive(0, False)
+            frame = last = receive(socket, 0, False)
             while last.more:
-                last = receive(0, False)
+                last = receive(socket, 0, False)
             self._take(route, frame, last is frame)
 
     def _take(self, route: bytes, frame: zmq.Frame, whole: bool) -> None:

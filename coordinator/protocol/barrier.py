@@ -95,7 +95,7 @@ class Barrier:
         self._now = now
         try:
             message = messages.decode_upward(data)
-            if isinstance(message, messages.Greeting):
+            if not isinstance(message, messages.Report) and isinstance(message, messages.Greeting):
                 return self._greet(route, message, user)
             agent = self.roster.routes.get(route)
             if agent is None or user not in (None, self.roster.ids[agent]):
@@ -191,24 +191,27 @@ class Barrier:
     ) -> None:
         seat = self.roster.seats[agent]
         seat.heard = self._now
-        if not isinstance(message, messages.Fault) and message.counters:
-            self._tally(agent, message.generation, message.counters)
-        if isinstance(message, messages.Ping):
-            self._send(seat.route, self._answer(agent, message))
-        if agent not in self._pending or message.generation != self._kept.generation:
-            return
-        command = self._pending[agent][0]
-        if isinstance(message, messages.Fault):
-            self._give_up(agent, message)
-            return
-        if command is None:
-            if not (isinstance(message, messages.Ready) and message.issuer == self._life):
+        pending = self._pending.get(agent) if message.generation == self._kept.generation else None
+        match message:
+            case messages.Report():
+                if message.counters:
+                    self._tally(agent, message.generation, message.counters)
+                if not (pending and pending[0] and message.serial == pending[0].serial):
+                    return
+                self._check(pending[0], message)
+                self._reports[agent] = message
+            case messages.Ready():
+                self._tally(agent, message.generation, message.counters)
+                if not (pending and pending[0] is None and message.issuer == self._life):
+                    return
+            case messages.Ping():
+                self._tally(agent, message.generation, message.counters)
+                self._send(seat.route, self._answer(agent, message))
                 return
-        elif isinstance(message, messages.Report) and message.serial == command.serial:
-            self._check(command, message)
-            self._reports[agent] = message
-        else:
-            return
+            case _:
+                if pending:
+                    self._give_up(agent, message)
+                return
         del self._pending[agent]
         if not self._pending:
             self._proceed()

@@ -144,10 +144,14 @@ class Rounds:
         hold = monitor.closing
         save = hold or monitor.round + 1 - self._saved >= SNAPSHOT_EVERY
         stamp, tuning = self._stamp(), self._tuning()
-        self._reports = yield {
-            member: messages.Step(*stamp, [*compress(count(), fired)], save, hold, tuning)
-            for member, fired in zip(self._members, self._by_receiver(self._opened), strict=True)
-        }
+        if self._opened.all():
+            yield from self._ask(messages.Step(*stamp, set(), save, hold, tuning))
+        else:
+            silent = zip(self._members, self._by_receiver(1 - self._opened), strict=True)
+            self._reports = yield {
+                member: messages.Step(*stamp, {*compress(count(), links)}, save, hold, tuning)
+                for member, links in silent
+            }
         self._opened = None if hold else self._sent()
         self._observe(1, save)
 

@@ -81,12 +81,12 @@ class _Trial:
         twin.load(whole.save())
         fired = whole.fire(number)
         mixed = [matrix @ sent for matrix, sent in zip(self._matrices, whole.sent, strict=True)]
-        whole.step(*(values.copy() for values in mixed))
+        whole.step(*mixed)
         expected = _outcome(whole, fired)
 
         def differs(other: Iteration, rows: slice) -> bool:
             flags = other.fire(number)
-            other.step(*(values[rows].copy() for values in mixed))
+            other.step(*(values[rows] for values in mixed))
             return not np.allclose(_outcome(other, flags), expected[rows], rtol=1e-9, atol=1e-12)
 
         if differs(twin, slice(None)):

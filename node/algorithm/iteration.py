@@ -98,18 +98,16 @@ class Iteration:
         return price & bool(self._graphs[0]), mismatch & bool(self._graphs[1])
 
     def step(self, pulled: Array, pushed: Array) -> None:
-        """Finish the round, given R @ sent[0] and C @ sent[1], which it overwrites."""
+        """Finish the round, given R @ sent[0] and C @ sent[1], which it does not keep."""
+        # Nothing is done in place: on a node's single number, that costs numpy more than twice.
         if self._is_plain:
-            pulled -= self.trigger.anchor(self._now())
-            pushed -= self.sent_mismatch
-            exchange = {"price": pulled, "mismatch": pushed}
+            anchor = self.trigger.anchor(self._now())
+            exchange = {"price": pulled - anchor, "mismatch": pushed - self.sent_mismatch}
         else:
-            pulled -= self._sent[0]
-            pushed -= self._sent[1]
-            exchange = {name: (pulled, pushed)[graph][:, at] for name, graph, at in self._columns}
+            net = pulled - self._sent[0], pushed - self._sent[1]
+            exchange = {name: net[graph][:, at] for name, graph, at in self._columns}
         if (damping := self.trigger.damping) != 1:
-            pulled *= damping
-            pushed *= damping
+            exchange = {name: damping * value for name, value in exchange.items()}
         self._asked, self._answered = (None, self.allocation), self.output
         new = self.algorithm.update(self._view(exchange))
         price, allocation = new.pop("price"), new.pop("allocation")

@@ -48,8 +48,8 @@ class Proximal(Tracking):
         mismatch = now.mismatch + now.exchange["mismatch"]
         allocation = now.answer(price + (self.UPTAKE * inertia) * mismatch, inertia)
         change = allocation - now.allocation
-        price += (self.FORESIGHT * now.step) * (now.exchange["mismatch"] - change)
-        mismatch -= change
+        price = price + (self.FORESIGHT * now.step) * (now.exchange["mismatch"] - change)
+        mismatch = mismatch - change
         return {"price": price, "allocation": allocation, "mismatch": mismatch, "smooth": smooth}
 
 

@@ -1,7 +1,9 @@
 """What an agent has heard from its neighbours, in order, and their weighted sums."""
 
 from collections import deque
+from collections.abc import Container
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -30,12 +32,16 @@ class Inbox:
             )
             for s in sources
         ]
-        self._pull, self._push = assignment.pull, assignment.push
         self._push_weight = dict(assignment.push)
         self._scales = scales or (0.0, 0.0)
         # One entry per source, and a last one for the agent itself.
         self._price = [[0.0] * pull] * (len(sources) + 1)
         self._mismatch = [[0.0] * push] * (len(sources) + 1)
+        self._mixed = pulled, pushed = np.zeros((1, pull)), np.zeros((1, push))
+        self._sums: list[tuple[Any, int, list[tuple[int, float]], list[list[float]]]] = [
+            *((pulled.data, column, assignment.pull, self._price) for column in range(pull)),
+            *((pushed.data, column, assignment.push, self._mismatch) for column in range(push)),
+        ]
         self._latest = [assignment.round - 1] * len(sources)
         self._queues: list[deque[Update]] = [deque() for _ in sources]
         self._ahead: list[dict[int, Update]] = [{} for _ in sources]
@@ -74,10 +80,13 @@ class Inbox:
             self.received[link] += 1
             following = ahead.pop(following.round, None)
 
-    def lacking(self, links: "list[int] | range", round_: int) -> list[int]:
-        """Those of `links` whose update for this round has not come."""
-        latest = self._latest
-        return [link for link in links if latest[link] < round_]
+    def lacking(self, round_: int, silent: Container[int] = ()) -> list[int]:
+        """The links whose update for this round has not come, but for the `silent`."""
+        links = []
+        for link, latest in enumerate(self._latest):
+            if latest < round_ and link not in silent:
+                links.append(link)
+        return links
 
     def catch_up(self, round_: int) -> Array | None:
         """Apply every update up to this round. Returns the mass owed for late ones, if any.
@@ -108,16 +117,12 @@ class Inbox:
     def mix(self, own_price: list[float], own_mismatch: list[float]) -> tuple[Array, Array]:
         """This agent's rows of R·x̂ and C·ŝ, added in the order that the simulator uses."""
         self._price[-1], self._mismatch[-1] = own_price, own_mismatch
-        mixed = []
-        for row, values in (self._pull, self._price), (self._push, self._mismatch):
-            totals = []
-            for column in range(len(values[-1])):
-                total = 0.0  # Not sum(): from Python 3.12 it compensates, and scipy does not.
-                for link, weight in row:
-                    total += weight * values[link][column]
-                totals.append(total)
-            mixed.append(np.array(totals, ndmin=2))
-        return mixed[0], mixed[1]
+        for cells, column, row, values in self._sums:
+            total = 0.0  # Not sum(): from Python 3.12 it compensates, and scipy does not.
+            for link, weight in row:
+                total += weight * values[link][column]
+            cells[0, column] = total
+        return self._mixed
 
 
 def _moved(held: list[float], sent: list[float], scale: float) -> list[float]:

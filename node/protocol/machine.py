@@ -95,11 +95,12 @@ class StateMachine:
             return []
         return self._worker.waiting or sorted(self._worker.inbox.unproven)
 
-    @property
-    def in_step(self) -> bool:
-        """Whether rounds are under way, and go on as messages arrive rather than by a clock."""
+    def due_next(self) -> list[int] | None:
+        """The links that hold up a round; or None unless rounds go on as messages arrive."""
         worker = self._worker
-        return bool(self._serial and worker and worker.tick == math.inf and not self.done)
+        if self._serial and worker and worker.tick == math.inf and not self.done:
+            return worker.waiting
+        return None
 
     @property
     def tick(self) -> float:

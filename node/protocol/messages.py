@@ -293,9 +293,9 @@ class Open(Command, tag=5):
 
 
 class Step(Command, tag=6):
-    """Wait for the sources in `expect`, finish the round, and open the next unless on `hold`."""
+    """Hear all sources but the `silent`, finish the round, and open the next unless on `hold`."""
 
-    expect: list[Count]
+    silent: set[Count]
     save: bool = False
     hold: bool = False
     tuning: list[Number] = []

@@ -68,9 +68,8 @@ class SiteMachine(StateMachine):
         self._demand: list[float] = []
         super().__init__(id_, life, port, now, timeout, holdings, agents)
 
-    @property
-    def in_step(self) -> bool:
-        return not self._is_resting and super().in_step
+    def due_next(self) -> list[int] | None:
+        return None if self._is_resting else super().due_next()
 
     def advance(self, now: float) -> None:
         if not self._has_asked and self._has_changed():

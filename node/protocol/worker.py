@@ -61,9 +61,9 @@ class Worker:
     def begin(self, command: messages.Command, now: float) -> None:
         """Start on a command."""
         if isinstance(command, messages.Step):
-            if command.expect and max(command.expect) >= len(self._links):
+            if command.silent and max(command.silent) >= len(self._links):
                 raise messages.JunkError("no such source")
-            self.waiting = self.inbox.lacking(command.expect, self.round)
+            self.waiting = self.inbox.lacking(self.round, command.silent)
             self._set_out(command.tuning)
         elif isinstance(command, messages.Open):
             self._change(command.change)
@@ -96,7 +96,7 @@ class Worker:
         """Do as much of the command as can be done. Returns its report, once."""
         command, inbox = self._command, self.inbox
         if isinstance(command, messages.Step):
-            self.waiting = inbox.lacking(self.waiting, self.round)
+            self.waiting = inbox.lacking(self.round, command.silent)
             if self.waiting:
                 return None
             self._step()
@@ -127,7 +127,7 @@ class Worker:
                 # An agent that has fallen behind catches up at twice the pace, not in one burst.
                 self.tick = max(self.tick + period, now + period / 2)
             else:
-                self.waiting = self.inbox.lacking(self._links, self.round)
+                self.waiting = self.inbox.lacking(self.round)
                 if self.waiting:
                     return False
             self._step()

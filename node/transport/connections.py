@@ -115,13 +115,14 @@ class Connections:
     def keep_step(self, machine: StateMachine) -> None:
         """Run rounds for as long as each message that the machine needs comes promptly."""
         for _ in range(MOST_IN_A_ROW):
-            if not machine.in_step:
+            if (links := machine.due_next()) is None:
                 return
             if machine.answer:
                 if (data := self._uplink.receive(0)) is None:
                     return
                 machine.from_coordinator(data, time.monotonic())
-            for link in machine.waiting if machine.in_step else ():
+                continue
+            for link in links:
                 if (data := self._subscribers[link].receive(0)) is None:
                     return
                 machine.from_source(link, data)

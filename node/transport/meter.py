@@ -47,13 +47,8 @@ class Meter:
         self.payload_received += len(data)
         self._messages_received += 1
 
-    def receive(self, socket: "zmq.Socket[bytes]", flags: int, is_routine: bool) -> bytes:
-        """The next message. Unless the last one `is_routine`, follow this one's connection.
-
-        Only a frame tells its connection, and a frame costs more than twice what plain bytes do.
-        """
-        if is_routine:
-            return socket.recv(flags)
+    def take(self, socket: "zmq.Socket[bytes]", flags: int) -> bytes:
+        """Receive, and follow the message's connection. That costs twice what receiving does."""
         frame = socket.recv(flags, False)
         self.follow(frame)
         return frame.bytes

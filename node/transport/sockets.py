@@ -21,8 +21,8 @@ READABLE = int(zmq.POLLIN)
 # While rounds flow, the next message is simply read, at far less cost than a poll of all sockets.
 # That gives up after this many ms.
 BRIEF_WAIT = 50
-send = zmq.backend.Socket.send
-"""`Socket.send` without its wrapper in Python, which costs more than the sending does."""
+# Without pyzmq's wrappers in Python, which cost more than the calls do.
+send, receive = zmq.backend.Socket.send, zmq.backend.Socket.recv
 
 
 def make_context() -> Context:

@@ -35,14 +35,13 @@ class Subscriber:
         """The next message without its topic, if one is waiting or, with no flags, soon comes."""
         assert self.socket is not None
         try:
-            data = self.meter.receive(self.socket, flags, self._is_routine)
+            data = (sockets.receive if self._is_routine else self.meter.take)(self.socket, flags)
         except zmq.Again:
             return None
         # Every connection starts with a private welcome.
         self._is_routine = not data.startswith(self._private)
         data = data[1 if self._is_routine else len(self._private) :]
         self.meter.received(data)
-        self.meter.delay_acks()
         return data
 
     def close(self) -> None:

@@ -75,7 +75,7 @@ class Uplink:
     def receive(self, flags: int = sockets.NOW) -> bytes | None:
         """The next message, if one is waiting or, with no flags, soon comes."""
         try:
-            data = self.meter.receive(self.socket, flags, self._is_routine)
+            data = (sockets.receive if self._is_routine else self.meter.take)(self.socket, flags)
         except zmq.Again:
             return None
         self._is_routine = data[1:2] in _ROUTINE

@@ -18,7 +18,7 @@ import psutil
 # These choose their own code by platform, so they load first, as on Linux.
 LIBRARIES = "click matplotlib.figure pydantic rich.progress scipy.optimize zmq importlib.metadata"
 MISSING = {
-    os: "fork setsid uname getuid killpg O_DIRECTORY O_NONBLOCK sched_getaffinity",
+    os: "fork setpgid uname getuid killpg O_DIRECTORY O_NONBLOCK sched_getaffinity",
     signal: "SIGCHLD SIGHUP SIGPIPE SIGALRM",
     select: "poll epoll",
 }
