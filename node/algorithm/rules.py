@@ -57,7 +57,7 @@ class Tracking(Algorithm):
 
     def price_change(self, now: Round) -> Array:
         """The first of the three lines."""
-        return now.exchange["price"] + now.step * now.mismatch
+        return now.exchange["price"] + now.mismatch * now.step
 
 
 @dataclass(frozen=True)

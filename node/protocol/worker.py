@@ -195,5 +195,5 @@ def _row(table: Any) -> list[float]:
 
 def check_range(values: list[float]) -> None:
     """Raise BlowUpError unless the wire can carry these numbers."""
-    if not math.hypot(*values) < LARGEST:
+    if not sum(map(abs, values)) < LARGEST:
         raise BlowUpError

@@ -10,6 +10,7 @@ from node.transport.keys import Keys
 from node.transport.meter import Meter
 
 LARGEST_SUBSCRIPTION = 2048
+_TOPICS = b"", b"\1", b"\2", b"\3"
 
 
 def private_topic(receiver: str) -> bytes:
@@ -52,7 +53,7 @@ class Publisher:
             sink = None if self._shifted else self._sinks.get(request)
             if sink and (not self.gatekeeper or sockets.user_of(frames[0]) == sink.id):
                 self.socket.subscribe(private_topic(sink.id))
-                self.socket.subscribe(bytes([sink.carries]))
+                self.socket.subscribe(_TOPICS[sink.carries])
                 self.meters[sink.id].follow(frames[0])
                 self._audience[sink.carries][sink.id] = self.meters[sink.id]
                 yield sink.id
@@ -62,7 +63,7 @@ class Publisher:
 
     def publish(self, carries: int, data: bytes) -> None:
         """Send once to every subscriber of one kind."""
-        sockets.send(self.socket, b"%c%b" % (carries, data), sockets.NOW)
+        sockets.send(self.socket, _TOPICS[carries] + data, sockets.NOW)
         for meter in self._audience[carries].values():
             meter.sent(data)
 
