@@ -121,7 +121,7 @@ class Connections:
                 if (data := self._uplink.receive(0)) is None:
                     return
                 machine.from_coordinator(data, time.monotonic())
-                continue
+                links = machine.due_next() or []
             for link in links:
                 if (data := self._subscribers[link].receive(0)) is None:
                     return
