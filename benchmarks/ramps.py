@@ -1,6 +1,6 @@
 """Simulate seeded days with ramps and no options: are all verified, and at what cost?
 
-python benchmarks/days.py [--days 200] [--large 10]
+python benchmarks/ramps.py [--days 200] [--large 10]
 """
 
 import argparse
