@@ -7,9 +7,7 @@ where rᵢ is an agent's regret; see `node.costs.regret`.
 
 import math
 
-import numpy as np
-
-from coordinator.reference.verdict import is_outside
+from coordinator.reference.verdict import beyond, infeasibility
 from node.arrays import Array
 from topologies.case import Case
 
@@ -28,12 +26,7 @@ def certify(
     # With its sign dropped, the second term also covers a cost that is too low for lack of supply.
     bound = regret + float(abs(price * imbalance).sum())
     least = abs(cost) - bound if cost else 1.0
-    gap, off = bound / least if least > 0 else math.inf, float(np.abs(imbalance).max())
-    beyond = f"beyond the tolerance of {tolerance:g}."
-    if is_outside(allocation, violation):
-        return gap, f"A unit is {violation:.3g} {case.power_unit} outside its limits."
-    if not off <= tolerance:
-        return gap, f"Supply is {off:.3g} {case.power_unit} from demand, {beyond}"
-    if not gap <= tolerance:
-        return gap, f"The certificate allows a relative cost gap of {gap:.3g}, {beyond}"
-    return gap, ""
+    gap = bound / least if least > 0 else math.inf
+    return gap, infeasibility(case, allocation, violation, tolerance) or beyond(
+        gap, tolerance, f"The certificate allows a relative cost gap of {gap:.3g}"
+    )

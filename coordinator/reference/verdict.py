@@ -24,21 +24,25 @@ def objection(
     tolerance: float,
 ) -> str:
     """Why an allocation is not verified, or "" if it is. NaN fails every test."""
-    unit = case.power_unit
-    beyond = f"beyond the tolerance of {tolerance:g}."
-    if is_outside(allocation, violation):
-        return f"A unit is {violation:.3g} {unit} outside its limits."
-    if reference.unique:
+    if reference.unique and not is_outside(allocation, violation):
         errors = np.abs(allocation - reference.allocation).max(axis=1)
         worst = int(errors.argmax())
-        if not errors[worst] <= tolerance:
-            where = f"{errors[worst]:.3g} {unit} from the reference"
-            return f"Agent {case.ids[worst]} is {where}, {beyond}"
-        return ""
-    imbalance = np.abs(allocation.sum(axis=0) - case.demand.sum(axis=0)).max()
-    if not imbalance <= tolerance:
-        return f"Supply is {imbalance:.3g} {unit} from demand, {beyond}"
+        where = f"{errors[worst]:.3g} {case.power_unit} from the reference"
+        return beyond(errors[worst], tolerance, f"Agent {case.ids[worst]} is {where}")
     gap = abs(cost - reference.cost) / (abs(reference.cost) or 1.0)
-    if not gap <= tolerance:
-        return f"The relative cost gap is {gap:.3g}, {beyond}"
-    return ""
+    return infeasibility(case, allocation, violation, tolerance) or beyond(
+        gap, tolerance, f"The relative cost gap is {gap:.3g}"
+    )
+
+
+def infeasibility(case: Case, allocation: Array, violation: float, tolerance: float) -> str:
+    """How an allocation breaks a limit or misses the demand, or "" if it does neither."""
+    if is_outside(allocation, violation):
+        return f"A unit is {violation:.3g} {case.power_unit} outside its limits."
+    off = np.abs(allocation.sum(axis=0) - case.demand.sum(axis=0)).max()
+    return beyond(off, tolerance, f"Supply is {off:.3g} {case.power_unit} from demand")
+
+
+def beyond(error: float, tolerance: float, finding: str) -> str:
+    """The finding as an objection, or "" if the error is within the tolerance."""
+    return "" if error <= tolerance else f"{finding}, beyond the tolerance of {tolerance:g}."
