@@ -17,7 +17,7 @@ from unittest import mock
 import etdgt
 from coordinator import job
 from coordinator.planning.plan import make_plan
-from etdgt.studies.compare import run_row
+from etdgt.studies.rows import named_row
 from node.transport.keys import write_keys
 
 BEST = "et-dgt+adaptive+auto+paced"
@@ -44,8 +44,8 @@ def plan_with_floats(case, settings):
 
 def measure(case: etdgt.Case, row: str) -> etdgt.Result:
     with mock.patch.object(job, "make_plan", plan_with_floats if row == UNQUANTISED else make_plan):
-        result = run_row(case, BEST if row == UNQUANTISED else row).result
-    if not (result and result.verified) or result.bytes.estimated:
+        result = etdgt.run(case, **named_row(BEST if row == UNQUANTISED else row).options)
+    if not result.verified or result.bytes.estimated:
         raise SystemExit(f"{case.name}, {row}: no verified, measured result: {result}")
     return result
 

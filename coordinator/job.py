@@ -71,11 +71,6 @@ def with_profile(case: Case, path: str | Path | None, encoding: str | None = Non
     """The case with the profile in this file, if one is given."""
     if path is None:
         return case
-    if case.sites:
-        raise InputError(
-            f"{case.name} is a network of sites, which take changes from `etdgt node --feed`. A "
-            "profile needs the whole case."
-        )
     from topologies.formats.profiles import read_profile
 
     return replace(case, profile=read_profile(path, case, encoding=encoding))

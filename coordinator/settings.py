@@ -203,18 +203,12 @@ def with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:
     built: dict[str, Any] = {
         name: plugin.loaded(BASES[name], values) for name, plugin in settings.plugins.items()
     }
-    settings = replace(settings, **built)
-    if unknown := sorted(values.keys() - (known := takes(settings, values))):
+    known = {name for each in built.values() for name in parameters(type(each.instance), values)}
+    if unknown := sorted(values.keys() - known):
         offer = f"Your classes take {', '.join(sorted(known)) or 'no arguments'}."
         offer = offer if built else "It is for a class that --trigger or --algorithm names."
         raise InputError(f"nothing takes the setting {', '.join(unknown)}. {offer}")
-    return settings
-
-
-def takes(settings: Settings, offered: Mapping[str, Any] | None = None) -> set[str]:
-    """The arguments that the constructors of the user's classes take, once they are loaded."""
-    kinds = [type(plugin.instance) for plugin in settings.plugins.values()]
-    return {name for kind in kinds for name in parameters(kind, offered)}
+    return replace(settings, **built)
 
 
 def options_of(*, real: bool) -> dict[str, Field[Any]]:

@@ -44,8 +44,8 @@ def compare(
     Raises:
         InputError: The case, a row or an option cannot be used. Nothing has run.
     """
+    from etdgt.commands.console import counting
     from etdgt.commands.rows import read_row
-    from etdgt.commands.study_console import counting
     from etdgt.report.comparison_files import write_comparison
     from etdgt.studies import compare as engine
     from etdgt.studies.study import Study

@@ -6,6 +6,8 @@ from contextlib import suppress
 
 from node.errors import InputError
 
+MOST_PROCESSES = 1000
+"""The nodes that one coordinator serves."""
 # OPEN_MAX of macOS, which calls the hard limit infinite and refuses a soft one that is.
 _OPEN_MAX = 10240
 

@@ -9,7 +9,7 @@ from node.errors import InputError
 from topologies.case import Case
 from topologies.checks.agents import check_size
 from topologies.checks.values import is_list, numbers
-from topologies.profile import plain, share_out
+from topologies.profile import as_held, share_out
 
 
 def check_totals(demand: object) -> tuple[float, ...]:
@@ -35,5 +35,5 @@ def with_demand(case: Case, totals: tuple[float, ...]) -> Case:
     if (abs(case.demand.sum(axis=0)) < 1e-9 * abs(case.demand).sum(axis=0)).any():
         raise InputError("--demand cannot scale the case's demands, as they add up to 0.")
     demand = share_out(case.demand, np.array(totals))
-    agents = (replace(a, demand=plain(row)) for a, row in zip(case.agents, demand, strict=True))
+    agents = (replace(a, demand=as_held(row)) for a, row in zip(case.agents, demand, strict=True))
     return replace(case, agents=tuple(agents), demand=demand)

@@ -80,7 +80,7 @@ class Profile:
         demand, caps = self.demand(k), self.caps(k)
         agents = list(self.case.agents)
         for row in np.flatnonzero((demand != self.case.demand).any(axis=1)).tolist():
-            agents[row] = replace(agents[row], demand=plain(demand[row]))
+            agents[row] = replace(agents[row], demand=as_held(demand[row]))
         for row in np.flatnonzero((caps != self._case_caps).any(axis=1)).tolist():
             owner, position = self._units[row]
             units = list(agents[owner].units)
@@ -130,8 +130,8 @@ class Profile:
 
 def capped(unit: Unit, cap: Array) -> Unit:
     """The unit with this max for each resource, and a min that is not above it."""
-    low = unit.min if (cap >= unit.min).all() else plain(np.minimum(unit.min, cap))
-    return replace(unit, min=low, max=plain(cap))
+    low = unit.min if (cap >= unit.min).all() else as_held(np.minimum(unit.min, cap))
+    return replace(unit, min=low, max=as_held(cap))
 
 
 def share_out(demand: Array, totals: Array) -> Array:
@@ -140,6 +140,6 @@ def share_out(demand: Array, totals: Array) -> Array:
     return np.asarray(shares * (totals / shares.sum(axis=0)) + 0.0)
 
 
-def plain(values: Array) -> float | Sequence[float]:
+def as_held(values: Array) -> float | Sequence[float]:
     """One row in the form that a checked agent holds: a float, or a tuple of several."""
     return float(values[0]) if len(values) == 1 else tuple(values.tolist())

@@ -19,7 +19,6 @@ from node import host
 from node.errors import InputError
 from topologies.case import Case
 
-MOST_PROCESSES = 1000
 # A forked node's own memory, with a margin; its threads; and the coordinator's descriptors for it.
 NODE_BYTES, NODE_THREADS, NODE_FILES = 20e6, 3, 2
 
@@ -59,7 +58,7 @@ def _invitation(case: Case, hooks: Hooks, server: Server) -> Callable[[], None]:
 def check_room(agents: int, *, local: bool = True) -> None:
     """Refuse more processes than a coordinator can serve or, if `local`, this machine can hold."""
     host.require_processes()
-    limits = {"the most that one coordinator serves": MOST_PROCESSES}
+    limits = {"the most that one coordinator serves": host.MOST_PROCESSES}
     if files := host.allow_open_files():
         limits["the limit on open files (ulimit -n)"] = (files - 32) // NODE_FILES
     if local:

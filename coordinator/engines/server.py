@@ -13,7 +13,6 @@ from coordinator.job import Job
 from coordinator.monitor import Monitor
 from coordinator.protocol.barrier import Barrier
 from coordinator.protocol.live import LiveBarrier
-from coordinator.protocol.roster import listed
 from coordinator.protocol.sites import SiteBarrier
 from coordinator.results.folder import RunFolder
 from coordinator.results.result import Result
@@ -22,6 +21,7 @@ from node.protocol import endpoints
 from node.transport import sockets
 from node.transport.keys import Keys
 from node.transport.meter import Meter
+from topologies.checks.values import listing
 
 FIRST_NOTICE, NOTICE_EVERY = 2.0, 3.0
 PARTING = 0.5
@@ -94,7 +94,7 @@ class Server:
         if self._gatekeeper:
             if lacking := [id_ for id_ in ids if id_ not in public]:
                 raise InputError(
-                    f"the keys were made for another case: there is none for {listed(lacking)}. "
+                    f"the keys were made for another case: there is none for {listing(lacking)}. "
                     "Make new ones with `etdgt keys`."
                 )
             self._gatekeeper.admitted = {key: id_ for id_, key in public.items()}

@@ -21,11 +21,9 @@ from node.watchdog import watchdog
 from topologies.case import Case, Graph
 
 
-def simulate(
-    case: Case, settings: Settings, hooks: Hooks | None = None, *, history: bool = False
-) -> Result:
-    """Run the lockstep iteration to its end. `history` is short for hooks that only keep it."""
-    hooks = hooks or Hooks(history=history)
+def simulate(case: Case, settings: Settings, hooks: Hooks | None = None) -> Result:
+    """Run the lockstep iteration to its end."""
+    hooks = hooks or Hooks()
     began = time.monotonic()
     need_whole(case)
     job = make_job(case, settings)

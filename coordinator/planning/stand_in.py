@@ -14,14 +14,14 @@ from node.costs.units import Polynomial, Unit
 from node.protocol.messages import Summary, UnitSummary
 from node.protocol.site_data import magnitude
 from topologies.case import Case
-from topologies.profile import plain
+from topologies.profile import as_held
 
 
 def stand_in(network: Case, summaries: Sequence[Summary]) -> Case:
     """A case of about the same scales as the sites' own. Its optimum means nothing."""
     demand = np.array([summary.demand for summary in summaries], float)
     agents = tuple(
-        replace(agent, demand=plain(own), units=tuple(map(_unit, summary.units)))
+        replace(agent, demand=as_held(own), units=tuple(map(_unit, summary.units)))
         for agent, own, summary in zip(network.agents, demand, summaries, strict=True)
     )
     return replace(network, agents=agents, demand=demand, power_unit=summaries[0].power_unit)

@@ -39,13 +39,13 @@ class Barrier:
         store: Callable[[Checkpoint], None] | None = None,
     ) -> None:
         self._monitor, self._life, self._send, self._log = monitor, life, send, log
-        self._own_counters, self._keys, self._store = own_counters, keys or {}, store
+        self._keys, self._store = keys or {}, store
         self._network = case = monitor.job.case
         self._size, self.timeout = len(case.agents), monitor.job.settings.timeout
         self._members: Sequence[int] = range(self._size)
         """The roster's number for each of the monitor's agents."""
         self.roster = Roster(monitor.job, send, log)
-        self._ledger = ByteLedger(monitor.wiring)
+        self._ledger = ByteLedger(monitor.wiring, own_counters)
         self._kept = Checkpoint([b""] * self._size, monitor.save())
         self._now = self._timed = self.moved = now
         self._rounds: Rounds | None = None
@@ -260,23 +260,17 @@ class Barrier:
 
     def _start(self) -> Script:
         kept = self._kept
-        self._ledger.read(self._ledger.coordinator, self._own_counters())
         self._ledger.reconcile()
         self._clock_in()
         if kept.startup_bytes is None:
-            kept.startup_bytes = self._traffic().total
+            kept.startup_bytes = self._ledger.count()
             links = len(self._monitor.wiring.sender)
             self._log(f"all {len(self._members)} nodes and {links} links are up")
         self._write()
-        ports = kept.generation, lambda: self._now, self._count, self._keep
+        ports = kept.generation, lambda: self._now, self._ledger.count, self._keep
         self._rounds = self._ROUNDS(self._monitor, self._members, *ports)
         self._script = self._rounds.script()
         return self._script
-
-    def _count(self) -> int:
-        """Every byte so far."""
-        self._ledger.read(self._ledger.coordinator, self._own_counters())
-        return self._traffic().total
 
     def _keep(self, states: list[bytes]) -> None:
         for agent, state in zip(self._members, states, strict=True):
@@ -285,7 +279,6 @@ class Barrier:
         self._write()
 
     def _write(self) -> None:
-        self._ledger.read(self._ledger.coordinator, self._own_counters())
         if self._store:
             self._clock_in()
             self._kept.ledger = self._ledger.save()
@@ -320,20 +313,14 @@ class Barrier:
         aborted = self._monitor.status in ("aborted", "infeasible")
         return messages.encode(messages.Bye(self._monitor.message if aborted else ""))
 
-    def _traffic(self) -> Traffic:
-        payload, data, control = self._ledger.totals()
-        total = int(data.sum()) + control
-        startup = total if self._kept.startup_bytes is None else self._kept.startup_bytes
-        return Traffic(
-            int(payload.sum()), int(data.sum()), control, startup, self._ledger.estimated
-        )
-
     def result(self) -> Result:
         """The outcome, once the run is done."""
-        self._ledger.read(self._ledger.coordinator, self._own_counters())
         seconds = Seconds(self._kept.startup_seconds, self._kept.solve_seconds)
-        result = self._monitor.result(seconds, self._traffic())
-        payload, data, _ = self._ledger.totals()
+        payload, data, control = self._ledger.totals()
+        sent, startup = int(data.sum()), self._kept.startup_bytes
+        startup = sent + control if startup is None else startup
+        traffic = Traffic(int(payload.sum()), sent, control, startup, self._ledger.estimated)
+        result = self._monitor.result(seconds, traffic)
         return replace(
             result,
             links=replace(result.links, payload=payload, bytes=data),

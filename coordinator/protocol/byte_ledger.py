@@ -1,6 +1,6 @@
 """Byte counts that outlast the processes that took them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -18,11 +18,11 @@ class ByteLedger:
     either direction. A sender's count is the larger while it lives, as it includes what the network
     lost. What a killed process had not yet reported is made good from the other end.
 
-    The parties are the agents, by index, and then the coordinator.
+    The parties are the agents, by index, and then the coordinator, whose counts `own` gives.
     """
 
-    def __init__(self, wiring: Wiring) -> None:
-        self._links, self.coordinator = len(wiring.sender), wiring.size
+    def __init__(self, wiring: Wiring, own: Callable[[], Sequence[int]]) -> None:
+        self._links, self._coordinator, self._own = len(wiring.sender), wiring.size, own
         self._flows = flows = 3 * self._links + 2 * wiring.size
         self._wiring = wiring
         self.attend(range(wiring.size))
@@ -73,6 +73,7 @@ class ByteLedger:
 
     def reconcile(self) -> None:
         """Call when every party has just reported: makes good what the retired ones took along."""
+        self.read(self._coordinator, self._own())
         counts = self._past + self._present
         shortfall = np.maximum(np.roll(counts, self._flows) - counts, 0)
         for party in self._reborn:
@@ -81,10 +82,16 @@ class ByteLedger:
 
     def totals(self) -> tuple[Ints, Ints, int]:
         """Payload by link, IP bytes by link, and all control bytes."""
+        self.read(self._coordinator, self._own())
         flows = (self._past + self._present).reshape(2, -1).max(axis=0)
         links = flows[: 3 * self._links].reshape(-1, 3)
         control = int(flows[3 * self._links :].sum())
         return links[:, _PAYLOAD], links[:, _FORWARD] + links[:, _BACK], control
+
+    def count(self) -> int:
+        """Every byte so far."""
+        _, data, control = self.totals()
+        return int(data.sum()) + control
 
     @property
     def junk(self) -> int:
@@ -93,6 +100,7 @@ class ByteLedger:
 
     def save(self) -> list[list[int]]:
         """The counts, for a checkpoint."""
+        self.read(self._coordinator, self._own())
         tables = self._past, self._present, self._junk[0], self._junk[1]
         return [*(table.tolist() for table in tables), sorted(self._reborn)]
 
@@ -100,4 +108,4 @@ class ByteLedger:
         """Carry on from a predecessor's checkpoint."""
         self._past[:], self._present[:], self._junk[0], self._junk[1], reborn = saved
         self._reborn = set(reborn)
-        self.retire(self.coordinator)
+        self.retire(self._coordinator)

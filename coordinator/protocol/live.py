@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from coordinator.protocol.barrier import Barrier
-from coordinator.protocol.roster import listed
 from coordinator.protocol.rounds import Script
 from coordinator.protocol.sites import SiteBarrier, SiteRounds
 from coordinator.results.checkpoint import Checkpoint
@@ -18,6 +17,7 @@ from coordinator.sites import by_kind
 from node.errors import InputError
 from node.protocol import messages
 from node.protocol.site_data import STANDS
+from topologies.checks.values import listing
 from topologies.graphs.members import cut_off, restrict
 
 
@@ -137,7 +137,7 @@ class LiveBarrier(SiteBarrier):
         self._seated = {*seats}
         cut = cut_off(self._network, sorted(seats))
         away = [id_ for agent, id_ in enumerate(ids) if agent not in seats]
-        apart = f"without site {listed(away)}, the links leave {listed(cut)} cut off"
+        apart = f"without site {listing(away)}, the links leave {listing(cut)} cut off"
         if not seats or {*cut} & {*kept.present}:
             return self._stop(f"{apart}. Waiting." if seats else "no site is here. Waiting.")
         if cut:  # They have only just come, so the others need not wait for them.
@@ -147,7 +147,7 @@ class LiveBarrier(SiteBarrier):
         if self._is_set_up and members == self._members:
             return False
         if kept.generation and (new := [ids[a] for a in members if ids[a] not in kept.present]):
-            self._log(f"took in site {listed(new)}")
+            self._log(f"took in site {listing(new)}")
         self._members, self._failure = members, None
         self._begin()
         return self._is_set_up
@@ -162,7 +162,7 @@ class LiveBarrier(SiteBarrier):
         usual = max(kinds, key=lambda k: (len(present & {*kinds[k]}), len(kinds[k])), default="")
         for kind in kinds.keys() - {usual}:
             for id_ in kinds[kind]:
-                self._drop(ids.index(id_), f"it has {kind}, and {listed(kinds[usual])} {usual}.")
+                self._drop(ids.index(id_), f"it has {kind}, and {listing(kinds[usual])} {usual}.")
 
     def _stop(self, cause: str) -> bool:
         self._log(cause)
@@ -195,7 +195,7 @@ class LiveBarrier(SiteBarrier):
     def _start(self) -> Script:
         self._notices = {a: text for a, text in self._notices.items() if a not in self._members}
         if self._is_rewired:  # A new ledger, in which the nodes' old counts stand as new.
-            self._is_rewired, self._monitor.state.marks = False, (0, 0, self._count())
+            self._is_rewired, self._monitor.state.marks = False, (0, 0, self._ledger.count())
         return super()._start()
 
     def _tally(self, agent: int, generation: int, counters: list[int]) -> None:
@@ -234,7 +234,7 @@ class LiveBarrier(SiteBarrier):
         """The interval has failed: record it, go back to the last settled state, and say so."""
         monitor = self._monitor
         monitor.judge(None)
-        monitor.record(self._count())
+        monitor.record(self._ledger.count())
         self._kept.monitor, self._failure = monitor.save(), monitor.message
         self._write()
         monitor.announce()

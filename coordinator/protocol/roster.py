@@ -1,10 +1,11 @@
 """Who has joined: one process for each agent, and the refusal of any other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from coordinator.job import Job
 from node.protocol import endpoints, messages
+from topologies.checks.values import listing
 
 # How long a node that is asked may stay silent before a newcomer with its id replaces it.
 PATIENCE = 2.5
@@ -55,7 +56,7 @@ class Roster:
         elif user is not None and user != greeting.id:
             cause = f"it holds the key of node {user}."
         elif greeting.id not in self._index:
-            cause = f"the case has no such agent. Its {len(self.ids)} are {listed(self.ids)}."
+            cause = f"the case has no such agent. Its {len(self.ids)} are {listing(self.ids, 16)}."
         elif not (cause := self._unfit(greeting)):
             return True
         self._refuse(route, greeting.id, cause)
@@ -139,9 +140,3 @@ class Roster:
         """A node's id, and its address if it has one."""
         seat = self.seats.get(index)
         return f"{self.ids[index]} ({seat.address})" if seat else self.ids[index]
-
-
-def listed(names: Sequence[str], most: int = 16) -> str:
-    """Names for a message, cut short if there are many."""
-    rest = len(names) - most
-    return ", ".join(names[:most]) + (f" and {rest} more" if rest > 0 else "")

@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Sequence
 
-from coordinator.protocol.roster import Roster, listed
+from coordinator.protocol.roster import Roster
 from node.protocol import endpoints
 from node.protocol.machine import ping_pause
+from topologies.checks.values import listing
 from topologies.graphs.wiring import Wiring
 
 
@@ -68,4 +69,4 @@ class Stall:
 
 
 def _some(kind: str, names: list[str]) -> str:
-    return f"{kind}{'s' if len(names) > 1 else ''} {listed(names)}"
+    return f"{kind}{'s' if len(names) > 1 else ''} {listing(names, 16)}"

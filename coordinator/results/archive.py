@@ -10,6 +10,7 @@ import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,7 +18,7 @@ import msgspec
 import numpy as np
 
 from coordinator.reference.solve import Reference
-from coordinator.results.intervals import Interval, as_text, table_header, table_row
+from coordinator.results.intervals import Interval, table_header, table_row
 from coordinator.results.result import (
     FORMAT,
     History,
@@ -25,7 +26,7 @@ from coordinator.results.result import (
     Result,
     Seconds,
     Traffic,
-    demand_by_round,
+    imbalance_by_round,
     reference_to_dict,
 )
 from coordinator.settings import Settings, options_of, parse_trigger
@@ -53,13 +54,20 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write a table, whole or not at all."""
     with replacing(path) as file:
-        text = io.TextIOWrapper(file, "utf-8", newline="")
-        writer = csv.writer(text)
-        writer.writerow(header)
-        writer.writerows([as_text(c) if isinstance(c, str) else c for c in row] for row in rows)
-        text.detach()
+        add_rows(file, chain([header], rows))
+
+
+def add_rows(file: IO[bytes], rows: Iterable[Sequence[object]]) -> None:
+    """Write CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = io.TextIOWrapper(file, "utf-8", newline="")
+    csv.writer(text).writerows([f"'{c}" if _is_formula(c) else c for c in row] for row in rows)
+    text.detach()
+
+
+def _is_formula(cell: object) -> bool:
+    return isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
 
 
 def save_run(folder: Path, result: Result, inputs: Mapping[str, str]) -> None:
@@ -122,7 +130,7 @@ def _write_tables(folder: Path, result: Result) -> None:
         messages=history.messages,
         bytes=history.bytes,
         supply=history.supply,
-        imbalance=history.supply - demand_by_round(result),
+        imbalance=imbalance_by_round(result),
         price=history.price,
         max_error=history.max_error,
         consensus_error=history.consensus_error,

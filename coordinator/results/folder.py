@@ -19,7 +19,7 @@ from coordinator.results.checkpoint import (
     encode_checkpoint,
 )
 from coordinator.results.checkpoint_format1 import upgrade
-from coordinator.results.intervals import Interval, Journal, csv_line, table_header, table_row
+from coordinator.results.intervals import Interval, Journal, table_header, table_row
 from coordinator.results.result import Result
 from coordinator.settings import Settings, for_case
 from node.errors import InputError, RunError
@@ -100,7 +100,7 @@ class RunFolder:
         with self._writing():
             if header == self._table:
                 with path.open("ab") as file:
-                    file.write(csv_line(table_row(interval, ids)))
+                    archive.add_rows(file, [table_row(interval, ids)])
             else:
                 rows = (
                     table_row(each, ids)

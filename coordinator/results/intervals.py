@@ -1,6 +1,5 @@
 """The outcome of each interval of a day or a live run, and the file that collects them."""
 
-import csv
 import io
 import json
 import math
@@ -46,8 +45,10 @@ class Interval:
     def to_dict(self) -> dict[str, Any]:
         """As an entry of the result's `intervals`."""
         return {
-            **{name: plain(getattr(self, name)) for name in (*_COUNTS, "message", *_BY_RESOURCE)},
-            "allocation": dict(zip(self.ids, plain(self.allocation), strict=True)),
+            **{
+                name: for_json(getattr(self, name)) for name in (*_COUNTS, "message", *_BY_RESOURCE)
+            },
+            "allocation": dict(zip(self.ids, for_json(self.allocation), strict=True)),
         }
 
     @classmethod
@@ -63,23 +64,11 @@ class Interval:
         )
 
 
-def plain(value: Any) -> Any:
+def for_json(value: Any) -> Any:
     """A value as JSON holds it, with None for a number that is not finite."""
     if isinstance(value, np.ndarray | list):
-        return [plain(item) for item in (value if isinstance(value, list) else value.tolist())]
+        return [for_json(item) for item in (value if isinstance(value, list) else value.tolist())]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def csv_line(cells: Sequence[object]) -> bytes:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    text = io.StringIO()
-    csv.writer(text).writerow(as_text(cell) if isinstance(cell, str) else cell for cell in cells)
-    return text.getvalue().encode()
-
-
-def as_text(cell: str) -> str:
-    """A cell that no spreadsheet takes for a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def table_header(ids: Sequence[str], resources: int) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from coordinator.reference.solve import Reference
-from coordinator.results.intervals import Interval, Status, plain
+from coordinator.results.intervals import Interval, Status, for_json
 from coordinator.settings import Settings
 from node.arrays import Array, Ints
 
@@ -163,7 +163,7 @@ class Result:
             "verified": self.verified,
             "message": self.message,
             "verdict": self.verdict,
-            "gap": plain(self.gap),
+            "gap": for_json(self.gap),
             "case": self.case,
             "engine": self.engine,
             "algorithm": str(self.settings.algorithm),
@@ -175,12 +175,12 @@ class Result:
             "rounds": self.rounds,
             "events": self.events,
             "broadcasts": self.broadcasts,
-            "allocation": dict(zip(self.ids, plain(self.allocation), strict=True)),
-            "price": plain(self.price),
-            "imbalance": plain(self.imbalance),
-            "cost": plain(self.cost),
-            "max_error": plain(self.max_error),
-            "drift": plain(self.drift),
+            "allocation": dict(zip(self.ids, for_json(self.allocation), strict=True)),
+            "price": for_json(self.price),
+            "imbalance": for_json(self.imbalance),
+            "cost": for_json(self.cost),
+            "max_error": for_json(self.max_error),
+            "drift": for_json(self.drift),
             "bytes": self.bytes and {**asdict(self.bytes), "total": self.bytes.total},
             "seconds": asdict(self.seconds),
             "recoveries": self.recoveries,
@@ -189,21 +189,28 @@ class Result:
         }
 
 
-def demand_by_round(result: Result) -> Array:
-    """The total demand in force at each row of the history."""
+def imbalance_by_round(result: Result) -> Array:
+    """Supply minus the demand then in force, at each row of the history."""
     assert result.history is not None
     ran = [interval for interval in result.intervals if interval.rounds]
     ends = np.cumsum([interval.rounds for interval in ran])
     totals = np.array([*(interval.demand for interval in ran), result.demand.sum(axis=0)])
-    return np.asarray(totals[np.searchsorted(ends, result.history.round)])
+    return np.asarray(result.history.supply - totals[np.searchsorted(ends, result.history.round)])
+
+
+def error_by_round(result: Result) -> Array:
+    """The largest error at each row; or the imbalance, if the optimum is not unique."""
+    if result.history and result.reference.unique:
+        return result.history.max_error
+    return np.asarray(np.abs(imbalance_by_round(result)).max(axis=1))
 
 
 def reference_to_dict(reference: Reference) -> dict[str, Any]:
     """The object that `etdgt reference --json` prints."""
     return {
         "format": FORMAT,
-        "allocation": dict(zip(reference.ids, plain(reference.allocation), strict=True)),
-        "price": plain(reference.price),
-        "cost": plain(float(reference.cost)),
+        "allocation": dict(zip(reference.ids, for_json(reference.allocation), strict=True)),
+        "price": for_json(reference.price),
+        "cost": for_json(float(reference.cost)),
         "unique": bool(reference.unique),
     }

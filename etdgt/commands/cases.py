@@ -13,6 +13,7 @@ from coordinator.results.result import FORMAT, reference_to_dict
 from coordinator.settings import Settings
 from etdgt.commands import options
 from etdgt.commands.case_options import case_argument
+from etdgt.commands.console import introduce
 from etdgt.commands.files import write_new
 from etdgt.commands.summary import print_reference
 from node.errors import InputError
@@ -103,7 +104,6 @@ def split_command(case: Case, out: Path) -> None:
 
 
 def _describe(case: Case) -> None:
-    if case.description:
-        click.echo(f"{case.name}: {' '.join(case.description.split())}", err=True)
+    introduce(case)
     if case.profile:
         click.echo("this is for the case alone, without the profile of its day.", err=True)

@@ -12,9 +12,8 @@ import click
 from coordinator.engines.hooks import Hooks
 from etdgt.commands import options
 from etdgt.commands.case_options import case_argument
-from etdgt.commands.console import interrupts_caught
+from etdgt.commands.console import counting, interrupts_caught, say
 from etdgt.commands.rows import read_row, read_vary
-from etdgt.commands.study_console import counting
 from etdgt.commands.study_output import format_option, show_table
 from etdgt.report import comparison_tables
 from etdgt.report.comparison_files import write_comparison
@@ -102,7 +101,7 @@ def compare_command(
     """
     study = Study(load=load, rows=list(map(read_row, rows)), vary=read_vary(vary), **choices)
     with interrupts_caught() as causes:
-        plain = Hooks(log=functools.partial(click.echo, err=True), out=out, interrupts=causes)
+        plain = Hooks(log=say, out=out, interrupts=causes)
         with counting(plain) as (hooks, tally):
             comparison = compare(study, hooks, tally)
     try:

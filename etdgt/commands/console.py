@@ -15,9 +15,11 @@ import click
 from coordinator.engines.hooks import Hooks
 from coordinator.monitor import Progress
 from coordinator.results.intervals import Interval
+from topologies.case import Case
 
 BAR_EVERY, LINE_EVERY = 0.1, 2.0
 _Log = Callable[[str], None]
+_Draw = Callable[[float, str], None]
 _Show = Callable[[float, Callable[[], str]], None]
 """Takes the share that is done, and a way to describe it."""
 
@@ -30,12 +32,46 @@ def watching(out: Path | None = None, times: Sequence[str] = ()) -> Iterator[Hoo
     """
     with ExitStack() as stack:
         interrupts = stack.enter_context(interrupts_caught())
-        log, show = stack.enter_context(_bar()) if sys.stderr.isatty() else (_log, _lines())
+        log: _Log = say
+        show = _every(LINE_EVERY, lambda _, text: say(text))
+        if sys.stderr.isatty():
+            log, draw = stack.enter_context(_bar())
+            show = _every(BAR_EVERY, draw)
         hooks = Hooks(log=log, out=out, interrupts=interrupts)
         if times:
             yield replace(hooks, finished=_by_interval(log, show, len(times)))
         else:
             yield replace(hooks, progress=_by_round(show))
+
+
+@contextmanager
+def counting(hooks: Hooks) -> Iterator[tuple[Hooks, Callable[[int, int], None]]]:
+    """For a study: hooks and a tally that draw a bar of the runs done, if there is a terminal."""
+    if not (sys.stderr and sys.stderr.isatty()):
+        yield hooks, lambda done, total: None
+        return
+    with _bar() as (log, draw):
+        show, share, count = _every(BAR_EVERY, draw), 0.0, ""
+
+        def tally(done: int, total: int) -> None:
+            nonlocal share, count
+            draw(share := done / total, count := f"{done:,}/{total:,} runs")
+
+        def progress(round_: int, *_: float) -> None:
+            show(share, lambda: f"{count}, round {round_:,}")
+
+        yield replace(hooks, log=log, progress=progress), tally
+
+
+def say(line: str) -> None:
+    """Print a line of news."""
+    click.echo(line, err=True)
+
+
+def introduce(case: Case, log: _Log = say) -> None:
+    """Print what a case says of itself."""
+    if case.description:
+        log(f"{case.name}: {' '.join(case.description.split())}")
 
 
 def _by_round(show: _Show) -> Progress:
@@ -63,11 +99,7 @@ def _by_interval(log: _Log, show: _Show, count: int) -> Callable[[Interval], Non
     return finished
 
 
-def _log(line: str) -> None:
-    click.echo(line, err=True)
-
-
-def _every(seconds: float, draw: Callable[[float, str], None]) -> _Show:
+def _every(seconds: float, draw: _Draw) -> _Show:
     due = 0.0
 
     def show(share: float, text: Callable[[], str]) -> None:
@@ -79,12 +111,8 @@ def _every(seconds: float, draw: Callable[[float, str], None]) -> _Show:
     return show
 
 
-def _lines() -> _Show:
-    return _every(LINE_EVERY, lambda _, text: _log(text))
-
-
 @contextmanager
-def _bar() -> Iterator[tuple[_Log, _Show]]:
+def _bar() -> Iterator[tuple[_Log, _Draw]]:
     from rich import progress as bars
     from rich.console import Console
 
@@ -103,7 +131,7 @@ def _bar() -> Iterator[tuple[_Log, _Show]]:
         def draw(share: float, text: str) -> None:
             bar.update(task, completed=share, description=text, refresh=True)
 
-        yield partial(bar.console.print, markup=False, highlight=False), _every(BAR_EVERY, draw)
+        yield partial(bar.console.print, markup=False, highlight=False), draw
 
 
 @contextmanager

@@ -7,7 +7,6 @@ import click
 import numpy as np
 from click.core import ParameterSource
 
-from coordinator.engines.launcher import MOST_PROCESSES
 from coordinator.job import make_job
 from coordinator.settings import Settings
 from etdgt.commands import options
@@ -17,6 +16,7 @@ from etdgt.deploy.compose import Deployment, compose_file, stack_file
 from etdgt.deploy.neighbours import neighbour_table_advice
 from etdgt.joining import find_agents
 from node.errors import InputError
+from node.host import MOST_PROCESSES
 from node.protocol.machine import DEFAULT_TIMEOUT
 from node.transport.keys import COORDINATOR_FILE, add_keys, file_name, read_keys, write_keys
 from topologies.case import Case

@@ -11,11 +11,11 @@ import click
 import numpy as np
 
 from coordinator.engines.hooks import Hooks
-from coordinator.protocol.roster import listed
 from coordinator.results.intervals import Interval
-from etdgt.commands.console import interrupts_caught
+from etdgt.commands.console import interrupts_caught, say
 from etdgt.commands.summary import make_table
 from topologies.case import Case
+from topologies.checks.values import listing
 
 _HEADER = "interval", "time (UTC)", "sites", "price", "imbalance", "rounds", "bytes"
 _ROWS = 12
@@ -32,9 +32,9 @@ def watching_live(case: Case, out: Path | None, as_json: bool) -> Iterator[Hooks
                 text = "; ".join(f"{name} {cell}" for name, cell in pairs)
                 click.echo(json.dumps(interval.to_dict()) if as_json else text)
                 if interval.message:
-                    _log(f"interval {interval.number}: {interval.message}")
+                    say(f"interval {interval.number}: {interval.message}")
 
-            yield Hooks(log=_log, finished=line, out=out, interrupts=interrupts)
+            yield Hooks(log=say, finished=line, out=out, interrupts=interrupts)
             return
 
         from rich.live import Live
@@ -54,13 +54,9 @@ def watching_live(case: Case, out: Path | None, as_json: bool) -> Iterator[Hooks
             yield Hooks(log=log, finished=draw, out=out, interrupts=interrupts)
 
 
-def _log(text: str) -> None:
-    click.echo(text, err=True)
-
-
 def _cells(interval: Interval, case: Case) -> list[str]:
     away = [id_ for id_ in case.ids if id_ not in interval.ids]
-    sites = f"{len(interval.ids)} of {len(case.ids)}" + f", not {listed(away, 4)}" * bool(away)
+    sites = f"{len(interval.ids)} of {len(case.ids)}" + f", not {listing(away, 4)}" * bool(away)
     price, imbalance = str(interval.status), -interval.shortfall
     if interval.verified:
         price = ", ".join(f"{value:.6g}" for value in interval.price[:3])

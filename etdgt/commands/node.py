@@ -18,12 +18,11 @@ from etdgt.commands.ranks import launcher_rank
 from etdgt.joining import HeldSite, find_agents, load_plugins, place_node
 from node import fork_server, process
 from node.errors import InputError
+from node.host import MOST_PROCESSES
 from node.protocol import messages
 from node.protocol.holdings import Holdings
 from node.transport.connections import Placement
 from node.transport.keys import id_of_rank
-
-MOST_AGENTS = 1000
 
 
 @click.command("node")
@@ -133,13 +132,13 @@ def _expand(texts: tuple[str, ...]) -> list[str]:
     for text in texts:
         for part in [text] if text.startswith("=") else map(str.strip, text.split(",")):
             span = re.fullmatch(r"([0-9]{1,9})-([0-9]{1,9})", part)
-            numbers = range(int(span[1]), int(span[2]) + 1)[: MOST_AGENTS + 1] if span else None
+            numbers = range(int(span[1]), int(span[2]) + 1)[: MOST_PROCESSES + 1] if span else None
             found = [part.removeprefix("=")] if numbers is None else list(map(str, numbers))
             if not (found and all(0 < len(id_) < 256 and id_.isprintable() for id_ in found)):
                 raise InputError(f"--id is {text!r}; give ids or rising ranges, as in 1-5,8.")
             ids += found
-    if len(ids) > MOST_AGENTS:
-        raise InputError(f"--id names more than {MOST_AGENTS:,} agents; use `etdgt simulate`.")
+    if len(ids) > MOST_PROCESSES:
+        raise InputError(f"--id names more than {MOST_PROCESSES:,} agents; use `etdgt simulate`.")
     if twice := [id_ for index, id_ in enumerate(ids) if id_ in ids[:index]]:
         raise InputError(f"--id names agent {twice[0]} twice.")
     return ids

@@ -16,7 +16,7 @@ from coordinator.results.result import Result
 from coordinator.settings import Settings
 from etdgt.commands import options
 from etdgt.commands.case_options import case_argument
-from etdgt.commands.console import watching
+from etdgt.commands.console import introduce, watching
 from etdgt.commands.live import watching_live
 from etdgt.commands.summary import print_result
 from node.protocol import endpoints
@@ -101,8 +101,7 @@ def coordinator_command(
 
 def _solve(case: Case, engine: Callable[[Hooks], Result], out: Path | None, as_json: bool) -> None:
     with watching(out, case.profile.times if case.profile else ()) as hooks:
-        if case.description:
-            hooks.log(f"{case.name}: {' '.join(case.description.split())}")
+        introduce(case, hooks.log)
         result = engine(hooks)
     if as_json:
         click.echo(json.dumps(result.to_dict()))

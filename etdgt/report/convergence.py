@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from coordinator.results.result import History, Result, demand_by_round
+from coordinator.results.result import History, Result, error_by_round, imbalance_by_round
 from etdgt.report import style
 from etdgt.report.style import BLUE, COLOURS, GREY, INK, ORANGE, curve, label
 from etdgt.report.table import has_reference
-from node.arrays import Array, Ints
+from node.arrays import Ints
 
 MOST_RESOURCES = 6
 # Runs often lie on top of each other, so they are drawn broad and dashed in turn.
@@ -70,7 +70,8 @@ def error(figure: Figure, result: Result, along: str) -> None:
     name = "largest distance from " + (
         "the reference" if result.reference.unique else "one optimum"
     )
-    curve(axes, x, _imbalance(result), log=True, color=ORANGE, lw=1, label="|supply − demand|")
+    imbalance = np.abs(imbalance_by_round(result)).max(axis=1)
+    curve(axes, x, imbalance, log=True, color=ORANGE, lw=1, label="|supply − demand|")
     if has_reference(result):
         curve(axes, x, recorded(result).max_error, log=True, color=BLUE, label=name)
     tolerance(axes, result)
@@ -86,8 +87,7 @@ def errors(figure: Figure, runs: Mapping[str, Result], along: str) -> Axes:
     for number, (name, result) in enumerate(runs.items()):
         unique = result.reference.unique
         x, title = _abscissa(result, along)
-        y = recorded(result).max_error if unique else _imbalance(result)
-        curve(axes, x, y, log=True, **_look(number, name))
+        curve(axes, x, error_by_round(result), log=True, **_look(number, name))
         what = "largest error" if unique else "|supply − demand|"
         axes.set_ylabel(f"{what} ({label(result.power_unit)})")
         axes.set_xlabel(title)
@@ -132,10 +132,6 @@ def agreement(figure: Figure, result: Result) -> None:
         axes.set_title(title)
         style.decades(axes)
     style.counting(panels[1])
-
-
-def _imbalance(result: Result) -> Array:
-    return np.asarray(np.abs(recorded(result).supply - demand_by_round(result)).max(axis=1))
 
 
 def _abscissa(result: Result, along: str) -> tuple[Ints, str]:

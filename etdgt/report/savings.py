@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from coordinator.results.result import Result
+from coordinator.results.result import Result, error_by_round
 from etdgt.report import convergence, style
 from etdgt.report.page import Picture, Section
 from etdgt.report.table import Table, small
@@ -77,7 +77,7 @@ def _draw(figure: Figure, result: Result, best: Attempt) -> None:
     axes, sent = figure.subplots(), convergence.recorded(result).broadcasts
     theirs = len(result.ids) * np.arange(len(best.errors))
     name = f"DDGT, step {_step(best)}, simulated"
-    style.curve(axes, sent, periodic.errors(result), log=True, color=style.BLUE, label="this run")
+    style.curve(axes, sent, error_by_round(result), log=True, color=style.BLUE, label="this run")
     style.curve(axes, theirs, best.errors, log=True, color=style.RED, ls="--", label=name)
     convergence.tolerance(axes, result)
     what = "largest error" if result.reference.unique else "|supply − demand|"

@@ -6,14 +6,11 @@ from dataclasses import replace
 
 from coordinator.engines import launcher
 from coordinator.engines.hooks import Hooks
-from coordinator.settings import Settings
 from etdgt.studies.comparison import Comparison, Run, rivals, seed_warning
-from etdgt.studies.rows import named_row
-from etdgt.studies.runner import Outcome, Runner, Tally, attempt, why_not
+from etdgt.studies.runner import Runner, Tally, why_not
 from etdgt.studies.store import Store
 from etdgt.studies.study import Study, plan_runs, varied
 from node.errors import InputError
-from topologies.case import Case
 
 # Without --max-rounds, a row may take this many times the baseline's rounds, or else this many.
 PATIENCE, LEAST_PATIENCE = 10, 5000
@@ -62,11 +59,6 @@ def compare(study: Study, hooks: Hooks, tally: Tally = lambda done, total: None)
         equal_rounds=made[ROUNDS],
         interruption="".join(hooks.interrupts[:1]),
     )
-
-
-def run_row(case: Case, name: str) -> Outcome:
-    """Run a row with a short name once, as real processes."""
-    return attempt(case, Settings(**named_row(name).options), False, None)
 
 
 def _limited(run: Run, baselines: Sequence[Run]) -> Run:

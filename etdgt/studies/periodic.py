@@ -11,7 +11,7 @@ from coordinator.engines.hooks import Hooks
 from coordinator.engines.simulator import simulate
 from coordinator.reference.solve import solve_reference
 from coordinator.results.archive import CASE, PROFILE
-from coordinator.results.result import Result, demand_by_round
+from coordinator.results.result import Result, error_by_round
 from coordinator.settings import Settings, Step
 from node.arrays import Array
 from node.errors import InputError, RunError
@@ -68,7 +68,7 @@ def find_rival(result: Result, folder: Path | None) -> Rival:
     accuracy = result.settings.tolerance if by_rule else _accuracy(result)
     if result.settings.algorithm == "ddgt":
         raise NoRivalError("this run is periodic DDGT itself")
-    if not (result.rounds and (by_rule or accuracy < errors(result)[0])):
+    if not (result.rounds and (by_rule or accuracy < error_by_round(result)[0])):
         raise NoRivalError("the run ended no closer to the optimum than it began")
     case = _case_of(result, folder)
     steps: list[Step | None] = ["auto", case.step]
@@ -84,15 +84,6 @@ def find_rival(result: Result, folder: Path | None) -> Rival:
     if not attempts:
         raise NoRivalError("DDGT failed on this case at every step that was tried")
     return Rival(accuracy, by_rule, sorted(attempts, key=lambda a: (a.rounds, not a.arrived)))
-
-
-def errors(result: Result) -> Array:
-    """By row of the history, the largest error; or the imbalance, if the optimum is not unique."""
-    history = result.history
-    assert history is not None
-    if result.reference.unique:
-        return history.max_error
-    return np.asarray(np.abs(history.supply - demand_by_round(result)).max(axis=1))
 
 
 def _accuracy(result: Result) -> float:
@@ -139,7 +130,7 @@ def _attempt(
 
     settings = Settings(algorithm="ddgt", step=step, tolerance=accuracy, max_rounds=most)
     run = simulate(case, settings, Hooks(history=True, progress=watch, interrupts=late))
-    series = errors(run)
+    series = error_by_round(run)
     if run.status == "diverged":
         return None
     if run.verified and by_rule:

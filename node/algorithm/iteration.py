@@ -59,7 +59,7 @@ class Iteration:
         self._sent = [np.zeros_like(self._stacked(names)) for names in self._graphs]
         self._columns: list[tuple[str, int, slice]] = []
         for graph, names in enumerate(self._graphs):
-            ends = np.cumsum([0, *(self._value(name).shape[1] for name in names)]).tolist()
+            ends = np.cumsum([0, *(self._stacked([name]).shape[1] for name in names)]).tolist()
             self._columns += [
                 (name, graph, slice(*ends[k : k + 2])) for k, name in enumerate(names)
             ]
@@ -200,12 +200,8 @@ class Iteration:
         held = self._ids, self.demand, self.price, self.mismatch, self.allocation, self._memory
         return Round(self._round, step, self.tuning, *held, exchange, self._answer)
 
-    def _value(self, name: str) -> Array:
-        value: Array = getattr(self, name) if name in CORE else self._memory[name]
-        return value
-
     def _stacked(self, names: Sequence[str]) -> Array:
-        return np.hstack([self.price[:, :0], *map(self._value, names)])
+        return np.hstack([self.price[:, :0], *map(self._view({}).value, names)])
 
     def _answer(self, price: Array, inertia: float = 0.0) -> Array:
         fleet = self.fleet

@@ -1,5 +1,6 @@
 """A node's outgoing links: one PUB socket, on which the node decides who hears what."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import zmq
@@ -26,7 +27,7 @@ class Publisher:
         self.socket = sockets.make_socket(context, zmq.XPUB, LARGEST_SUBSCRIPTION)
         self.socket.xpub_manual = True
         self.meters: dict[str, Meter] = {}
-        self._known: dict[str, Meter] = {}
+        self._known: defaultdict[str, Meter] = defaultdict(lambda: Meter(accepted=True))
         self.junk = 0
         self._shifted = False
         self._sinks: dict[bytes, messages.Sink] = {}
@@ -35,7 +36,7 @@ class Publisher:
     def admit(self, sinks: Sequence[messages.Sink]) -> None:
         """Set who may subscribe."""
         self._sinks = {b"\1" + private_topic(sink.id): sink for sink in sinks}
-        self.meters = {s.id: self._known.setdefault(s.id, Meter(accepted=True)) for s in sinks}
+        self.meters = {sink.id: self._known[sink.id] for sink in sinks}
         for gone in self._known.keys() - self.meters.keys():
             self._known[gone].release()
         if self.gatekeeper:

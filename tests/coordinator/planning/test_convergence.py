@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from coordinator.engines.hooks import Hooks
 from coordinator.engines.simulator import simulate
 from coordinator.planning.controller import Controller, ControlState
 from coordinator.planning.plan import make_plan
@@ -101,14 +102,14 @@ def test_every_algorithm_solves_the_papers_first_case(algorithm):
 
 def test_the_error_falls_linearly():
     case = random_case(3, kinds=["open"], most_agents=10)
-    errors = simulate(case, Settings(algorithm="ddgt"), history=True).history.max_error
+    errors = simulate(case, Settings(algorithm="ddgt"), Hooks(history=True)).history.max_error
     decades = np.log10([errors[k:].max() for k in np.linspace(30, len(errors) - 1, 4, dtype=int)])
     falls = -np.diff(decades)
     assert 1 < falls.min() <= falls.max() < 1.6 * falls.min()
 
 
 def test_stopping_is_not_much_later_than_needed():
-    result = simulate(load_case("ieee14"), Settings(algorithm="ddgt"), history=True)
+    result = simulate(load_case("ieee14"), Settings(algorithm="ddgt"), Hooks(history=True))
     needed = np.flatnonzero(result.history.max_error > 1e-6)[-1]
     assert needed < result.rounds < 1.1 * needed
 

@@ -12,13 +12,12 @@ def pair():
 
 
 def test_bytes_that_a_killed_node_never_reported_are_made_good_from_its_peers():
-    ledger = ByteLedger(Wiring(pair()))
+    ledger = ByteLedger(Wiring(pair()), lambda: [0, 0, 45, 45, 40, 40])
     # Junk, estimated; control out, in; payload, forward, back of the link in, and of the one out.
     ledger.read(0, [0, 0, 10, 10, 1, 100, 50, 1, 100, 50])
     ledger.retire(0)
     ledger.read(0, [0, 0, 5, 5, 0, 30, 20, 0, 30, 20])
     ledger.read(1, [0, 0, 40, 40, 3, 330, 170, 3, 330, 170])
-    ledger.read(2, [0, 0, 45, 45, 40, 40])
     ledger.reconcile()
     # The peer now dies unreported in its turn, so only the first node's count can hold the total.
     ledger.read(0, [0, 0, 5, 5, 1, 130, 70, 1, 130, 70])

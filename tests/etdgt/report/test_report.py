@@ -197,5 +197,6 @@ def test_a_users_file_is_kept_and_nothing_is_written(name, tmp_path):
 
 
 def test_help_does_not_load_matplotlib():
-    code = "import sys, etdgt.commands.study; sys.exit('matplotlib' in sys.modules)"
+    code = "from etdgt.commands import compare, report\n"
+    code += "import sys; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

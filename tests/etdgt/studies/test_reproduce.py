@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 import etdgt
 from coordinator.engines.hooks import Hooks
-from etdgt.commands.study import reproduce_command
+from etdgt.commands.report import reproduce_command
 from etdgt.studies.reproduce import EXPERIMENTS, reproduce
 from tests.support.pages import Html
 

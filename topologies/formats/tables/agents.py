@@ -23,7 +23,7 @@ from topologies.formats.sheets.numbers import read_numbers
 from topologies.formats.tables import header as headers
 from topologies.formats.tables.advice import require_clear
 from topologies.formats.tables.header import Chosen, Header
-from topologies.formats.tables.sums import check_totals
+from topologies.formats.tables.sums import check_rows
 from topologies.formats.tables.units import COSTS, TERMS, read_unit
 from topologies.formats.tables.values import DASHES, MISSING, value
 from topologies.formats.tables.vocabulary import LABELS
@@ -73,7 +73,7 @@ def _draft(table: Table, header: Header, periods: int) -> Draft:
         for (_, cells), own in zip(table.rows, labels, strict=True)
     ]
     with np.errstate(all="ignore"):
-        notes = check_totals(lines, names, part(_POWERS), part(COSTS))
+        notes = check_rows(lines, names, part(_POWERS), part(COSTS))
     # PyPSA leaves out what has its default value.
     defaults = {"linear": 0.0} if "pnom" in header.keys else {}
     gencost = [header.keys[position] for position in header.gencost]

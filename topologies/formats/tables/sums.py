@@ -20,7 +20,7 @@ _PLACES = re.compile(r"(?i)(soma|somme|viso)\b")
 _WAY_OUT = "Remove the row, or put # and a space in front of it."
 
 
-def check_totals(
+def check_rows(
     lines: Sequence[int], labels: Sequence[Sequence[str]], powers: Array, costs: Array
 ) -> list[str]:
     """Refuse a row that calls itself a total, and return a warning for each that may be one.

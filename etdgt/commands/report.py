@@ -10,7 +10,6 @@ import click
 
 from coordinator.results.archive import load_run
 from etdgt.commands import options
-from etdgt.commands.compare import compare_command as compare_command
 from etdgt.commands.console import watching
 from etdgt.commands.files import write_new
 from etdgt.commands.study_output import format_option, show_table
