@@ -13,7 +13,8 @@ from coordinator.engines import launcher, local_nodes
 from coordinator.engines.hooks import Hooks
 from coordinator.settings import Settings
 from node import fork_server, host
-from node.transport import meter
+from node.protocol import machine
+from node.transport import connections, meter
 
 PATIENT = Settings(timeout=600)  # Beyond any test's own limit, so a wait for it fails the test.
 
@@ -72,6 +73,12 @@ def test_a_death_during_the_run_is_named(forked, pair):
 def test_nodes_that_all_fail_end_the_run(monkeypatch, forked, pair):
     monkeypatch.setattr(fork_server, "serve", lambda *_: 1 / 0)
     assert "exited with status 1" in launcher.run(pair, PATIENT, Hooks()).message
+
+
+def test_no_round_waits_for_a_ping(monkeypatch, forked, pair):
+    monkeypatch.setattr(connections, "MOST_IN_A_ROW", 1)
+    monkeypatch.setattr(machine, "ping_pause", lambda *_: 600)
+    assert launcher.run(pair, Settings(timeout=3000), Hooks()).verified
 
 
 def test_descriptors_from_1024_up(forked, pair):

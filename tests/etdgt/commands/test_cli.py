@@ -1,9 +1,12 @@
 """The command line's contract: exit codes, messages, and what goes to which stream."""
 
+import fcntl
+import json
 import os
 import pty
 import subprocess
 import sys
+import termios
 
 import pytest
 
@@ -14,6 +17,12 @@ from tests.support.processes import ETDGT
 
 KEYS = "format status verified rounds events broadcasts allocation price imbalance cost max_error"
 SHORT = "format = 1\n[[agent]]\nid = 1\ndemand = 9\n[[agent.unit]]\ncost.quadratic = 1\nmax = 5\n"
+LOUD = """import os, etdgt
+class Loud(etdgt.Trigger):
+    def fire(self, now):
+        os.write(2, b"said by %d agent" % len(now.price))
+        return now.price[:, 0] == now.price[:, 0]
+"""
 
 
 @pytest.fixture
@@ -117,3 +126,27 @@ def test_a_terminal_gets_a_bar_and_a_pipe_plain_lines():
     piped = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
     assert "round 1:" in piped.stderr
     assert "\x1b" not in piped.stderr + piped.stdout
+
+
+def test_a_node_may_print_to_a_terminal_that_stops_background_jobs(tmp_path):
+    (tmp_path / "loud.py").write_text(LOUD)
+    ours, theirs = pty.openpty()
+    modes = termios.tcgetattr(theirs)
+    modes[3] |= termios.TOSTOP
+    termios.tcsetattr(theirs, termios.TCSANOW, modes)
+    options = ["--trigger", "loud.py:Loud", "--rounds", "3", "--timeout", "20", "--json"]
+    done = subprocess.run(
+        [*ETDGT, "run", "ieee14", *options],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=theirs,
+        start_new_session=True,
+        preexec_fn=lambda: fcntl.ioctl(theirs, termios.TIOCSCTTY, 0),
+        timeout=90,
+    )
+    os.set_blocking(ours, False)
+    shown = os.read(ours, 65536)
+    os.close(ours)
+    os.close(theirs)
+    assert json.loads(done.stdout)["rounds"] == 3
+    assert b"said by 1 agent" in shown
