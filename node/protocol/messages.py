@@ -15,7 +15,7 @@ from node.algorithm.state import Number
 from node.algorithm.tuning import Tuning
 from node.arrays import LARGEST
 
-PROTOCOL = 2
+PROTOCOL = 3
 LONGEST_CAUSE = 4000
 NO_BOUND = 480
 
