@@ -105,6 +105,13 @@ class Controller:
         self.state.step_control.add(seen)
         return self._intervene(seen) if due else _GO_ON
 
+    def outlook(self, seen: Observation) -> float:
+        """A `distance` to extrapolate from. The imbalance alone dips each time it changes sign."""
+        distance, inertia = self.state.distance, self.state.tuning.inertia
+        if distance <= 1 or inertia or not seen.round:
+            return distance
+        return max(distance, self._stopping.distance(seen, inertia, whole=True))
+
     def next_review(self, round: int) -> int:
         """The latest later round that `review` must be shown. The tuning changes only in these."""
         return round + 1 + (_FIRST_REVIEW - round - 1) % REVIEW_EVERY

@@ -47,10 +47,10 @@ class Stopping:
             tolerance /= _MARGIN
         self._allowed = max(tolerance, 16 * _EPSILON * total)
 
-    def distance(self, seen: Observation, inertia: float) -> float:
-        """The error over the tolerance. Above 1, it may be only the part that is cheap to find."""
+    def distance(self, seen: Observation, inertia: float, *, whole: bool = False) -> float:
+        """The error over the tolerance. Above 1, only the part that is cheap, unless `whole`."""
         imbalance = float(abs(seen.allocation.sum(axis=0) - self._demand).max())
-        if not imbalance <= self._allowed:
+        if not (whole or imbalance <= self._allowed):
             return imbalance / self._allowed
         low, high = seen.price.min(axis=0), seen.price.max(axis=0)
         scale = max(self._scales.price, float(abs(high).max()))
@@ -59,7 +59,7 @@ class Stopping:
             offset = (self._crowd + 1) * seen.residual + abs(seen.mismatch).max(axis=1)
             low, high = low - inertia * offset.max(), high + inertia * offset.max()
         spread = float((high - low).max())
-        if not spread <= self._relative * scale:
+        if not (whole or spread <= self._relative * scale):
             return spread / (self._relative * scale)
         if spread <= 64 * _EPSILON * scale:
             return imbalance / self._allowed

@@ -1,13 +1,14 @@
 """Paced runs: how long a round lasts, and how many rounds pass between barriers."""
 
 import math
-from statistics import median
 
-TIMED_ROUNDS = 3
+TIMED_BARRIERS = 2
 # A lockstep round has a trip to the coordinator and back, and a paced round only one hop. So the
 # period is at least this share of it; below that, late updates cost more bytes than are saved.
 _SHARE = 0.6
 LONGEST_EPOCH = 100
+# A triggered run that is due to converge within so many rounds goes this share of the way at once.
+_IN_SIGHT, _STRIDE = 300, 0.75
 # A barrier costs about as many bytes as this many rounds do, triggered or periodic.
 TRIGGERED_BARRIER, PERIODIC_BARRIER = 8, 2
 # The mean lateness of an update, in rounds. The pace settles at half of it.
@@ -19,7 +20,7 @@ _TELLING = 20
 
 
 class Pace:
-    """Starts from the time that a few lockstep rounds take, and backs off when updates come late.
+    """Starts from the time that the first barriers take, and backs off when updates come late.
 
     `longest` bounds the seconds between barriers, so that a fault is still noticed in time.
     """
@@ -34,13 +35,13 @@ class Pace:
 
     @property
     def is_set(self) -> bool:
-        """Whether enough lockstep rounds have been timed."""
-        return len(self._timings) >= TIMED_ROUNDS
+        """Whether enough barriers have been timed."""
+        return len(self._timings) >= TIMED_BARRIERS
 
-    def time_round(self, seconds: float) -> None:
-        """Take the duration of a lockstep round: latency and computing, under the present load."""
+    def time_barrier(self, seconds: float) -> None:
+        """Take the time of a lockstep barrier: latency and computing, under the present load."""
         self._timings.append(seconds)
-        self.period = self._shortest = _SHARE * median(self._timings)
+        self.period = self._shortest = _SHARE * min(self._timings)
 
     def adjust(self, updates: int, lateness: int) -> None:
         """Take an epoch's count of updates, and the rounds by which they came late, added up."""
@@ -57,20 +58,28 @@ class Pace:
         if distance <= 1 and (overall := _rate(self._first, self._last)):
             self._usual_rate += (overall - self._usual_rate) * (_MEMORY if self._usual_rate else 1)
 
-    def epoch(self, round_: int, distance: float, triggered: bool) -> tuple[int, bool]:
+    def epoch(
+        self, round_: int, distance: float, triggered: bool, review: int, *, is_needed: bool
+    ) -> tuple[int, bool]:
         """Rounds until the next barrier, and whether convergence is expected there.
 
-        An interval's first epoch goes by how fast those before it converged.
+        The step's next `review`, so many rounds away, is skipped if the end is in sight, unless it
+        `is_needed`. An interval's first epoch goes by how fast those before it converged.
         """
         if not round_ or self._first[1] == math.inf:
             self._first, self._rate = (0, distance), self._usual_rate
         self._last = round_, distance
-        most = max(1, int(min(LONGEST_EPOCH, self._longest / max(self.period, 1e-6))))
-        if not (self._rate and distance > 1):
-            return most, False
-        barrier = TRIGGERED_BARRIER if triggered else PERIODIC_BARRIER
-        rounds = math.ceil(max(math.log(distance) / self._rate + barrier / 4, barrier))
-        return min(rounds, most), rounds <= most
+        most = max(1, int(self._longest / max(self.period, 1e-6)))
+        most = min(most, review) if is_needed else most
+        if self._rate and distance > 1:
+            barrier = TRIGGERED_BARRIER if triggered else PERIODIC_BARRIER
+            left = math.ceil(max(math.log(distance) / self._rate + barrier / 4, barrier))
+            if left <= LONGEST_EPOCH:
+                return min(left, most), left <= most
+            # The first rounds of an interval say too little about the rest.
+            if triggered and left <= _IN_SIGHT and round_ > review:
+                return min(int(_STRIDE * left), most), False
+        return min(review, most), False
 
 
 def _rate(earlier: tuple[int, float], later: tuple[int, float]) -> float:

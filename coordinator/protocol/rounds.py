@@ -14,6 +14,8 @@ from node.protocol import messages
 from node.protocol.packing import pack_limits
 
 SNAPSHOT_EVERY = 100
+# Paced rounds cost so few bytes that snapshots must be this many times rarer to stay a small part.
+PACED_RARITY = 4
 # About to converge, a paced run skips the review of its step, except in one of so many intervals.
 REVIEWED_EVERY = 8
 
@@ -90,12 +92,10 @@ class Rounds:
             if pace and pace.is_set:
                 yield from self._epoch(pace)
                 continue
-            if self._opened is None:
-                yield from self._open()
             began = self._clock()
-            yield from self._lockstep()
+            yield from self._open() if self._opened is None else self._lockstep()
             if pace:
-                pace.time_round(self._clock() - began)
+                pace.time_barrier(self._clock() - began)
 
     def _finish(self) -> Script:
         """Have every agent's state and appraisal."""
@@ -159,12 +159,18 @@ class Rounds:
         """Many rounds with no barrier. Periodic methods need no clock: their messages pace them."""
         monitor, start = self._monitor, self._monitor.state.seen.round
         clocked = not isinstance(monitor.job.plan.method.trigger, Periodic)
-        wanted, is_last = pace.epoch(start, monitor.state.control.distance, clocked)
+        controller, interval = monitor.controller, monitor.state.interval
+        wanted, is_last = pace.epoch(
+            start,
+            controller.outlook(monitor.state.seen),
+            clocked,
+            controller.next_review(start) - start,
+            is_needed=interval % REVIEWED_EVERY == REVIEWED_EVERY - 1,
+        )
         rounds = min(wanted, monitor.limit - start)
-        if not is_last or monitor.state.interval % REVIEWED_EVERY == REVIEWED_EVERY - 1:
-            rounds = min(rounds, monitor.controller.next_review(start) - start)
         until = monitor.round + rounds
-        save = (is_last and rounds == wanted) or until - self._saved >= SNAPSHOT_EVERY
+        is_due = until - self._saved >= PACED_RARITY * SNAPSHOT_EVERY
+        save = is_due or (is_last and rounds == wanted)
         if self._opened is not None:
             monitor.state.sent += self._opened
         period = max(round(pace.period * 1e6), 1) if clocked else 0
@@ -186,7 +192,7 @@ class Rounds:
             pace.period = (self._clock() - began) / rounds
         self._updates = updates
         self._observe(rounds, save, confirm=False)
-        pace.learn(monitor.state.seen.round, monitor.state.control.distance)
+        pace.learn(monitor.state.seen.round, controller.outlook(monitor.state.seen))
 
     def _drain(self, due: Sequence[list[int]], save: bool) -> Script:
         """Have agents wait for the updates still in flight, so that the barrier sees all mass."""
