@@ -233,7 +233,8 @@ class Barrier:
         if waiting and (ping.generation, ping.serial) == stamp:
             if isinstance(command, messages.Run) and self._reached < ping.round < command.until:
                 self._reached, self.moved = ping.round, self._now  # A slow epoch is no stall.
-            self.roster.seats[agent].waiting = waiting
+            seat = self.roster.seats[agent]
+            seat.waiting, seat.round = waiting, ping.round
             return self._wait(agent)
         return data
 

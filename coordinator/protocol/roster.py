@@ -22,6 +22,7 @@ class Seat:
     hello: messages.Hello
     heard: float
     waiting: list[int] = field(default_factory=list)
+    round: int = 0
     rivals: dict[int, tuple[bytes, float]] = field(default_factory=dict)
     nonce: int = 0
 

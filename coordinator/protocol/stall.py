@@ -13,7 +13,7 @@ class Stall:
     """The nodes that never joined; failing that, those gone silent; failing that, dead links.
 
     A node that is kept waiting pings, so one that has not is at fault, and the links that wait for
-    it are not.
+    it are not. Nor is a link whose sender is itself stuck in an earlier round.
     """
 
     def __init__(
@@ -31,11 +31,17 @@ class Stall:
         self._missing = [ids[agent] for agent in members if agent not in seats]
         cutoff = now - min(0.6 * (now - since), 2.5 * ping_pause(8, len(ids)))
         self._silent = [roster.describe(a) for a in sorted(seats) if seats[a].heard < cutoff]
-        self._links = [
-            f"{roster.describe(members[wiring.sender[wiring.incoming(row)[link]]])} → {ids[agent]}"
+        stuck = {agent: seats[agent].round for agent in pending if seats[agent].waiting}
+        awaited = [
+            (members[wiring.sender[wiring.incoming(row)[link]]], agent)
             for row, agent in enumerate(members)
-            if agent in pending
+            if agent in stuck
             for link in seats[agent].waiting
+        ]
+        self._links = [
+            f"{roster.describe(sender)} → {ids[agent]}"
+            for sender, agent in awaited
+            if stuck.get(sender, stuck[agent]) >= stuck[agent]
         ]
         self._slow = [roster.describe(agent) for agent in sorted(pending)]
         self._split = len({endpoints.is_loopback(s.hello.host) for s in seats.values()}) > 1

@@ -196,7 +196,7 @@ def test_a_node_that_never_starts_is_named_at_the_timeout():
 @pytest.mark.parametrize("mode", [0, 3, 4])
 def test_a_node_that_stays_dead_is_named_and_the_rounds_so_far_are_kept(mode):
     network = MemoryNetwork(job_and_answer(mode)[0])
-    network.triggers[16] = lambda: network.restart("c", after=1e9)
+    network.triggers[13] = lambda: network.restart("c", after=1e9)
     result = network.run()
     assert (result.status, result.verified) == ("aborted", False)
     assert "no word from node c (" in result.message

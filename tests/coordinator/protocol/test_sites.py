@@ -28,7 +28,7 @@ from tests.support.sites import AGENTS, CASE, Sites, network_of
 def test_sites_reach_the_optimum_through_restarts_and_are_told_it(options, monkeypatch):
     monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 5)
     sites = Sites(CASE, Settings(tolerance=1e-4, **options))
-    sites.triggers = {30: lambda: sites.restart("a"), 70: sites.restart_coordinator}
+    sites.triggers = {30: lambda: sites.restart("a"), 55: sites.restart_coordinator}
     result, optimum = sites.run(), etdgt.reference(CASE)
     assert (result.verified, result.verdict, result.recoveries) == (True, "certificate", 2)
     assert result.allocation == pytest.approx(optimum.allocation, abs=1e-4)
