@@ -165,7 +165,8 @@ class Rounds:
             controller.outlook(monitor.state.seen),
             clocked,
             controller.next_review(start) - start,
-            is_needed=interval % REVIEWED_EVERY == REVIEWED_EVERY - 1,
+            # The rate so far says nothing of a tuning that has just changed.
+            is_needed=bool(monitor.state.tuning) or interval % REVIEWED_EVERY == REVIEWED_EVERY - 1,
         )
         rounds = min(wanted, monitor.limit - start)
         until = monitor.round + rounds

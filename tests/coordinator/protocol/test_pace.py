@@ -2,7 +2,13 @@
 
 import math
 
+from coordinator.job import make_job
 from coordinator.protocol.pace import Pace
+from coordinator.settings import Settings
+from etdgt import load_case
+from node.protocol import messages
+from node.protocol.worker import Worker
+from tests.support.memory_network import MemoryNetwork
 
 RATE, REVIEW = 0.05, 53
 
@@ -35,3 +41,18 @@ def test_the_review_is_kept_when_it_is_needed_or_the_end_is_far():
 
 def test_no_epoch_outlasts_the_time_in_which_a_fault_must_show():
     assert epoch(200, longest=0.063) == epoch(80, longest=0.063) == (10, False)
+
+
+def test_a_step_just_changed_is_reviewed_whatever_the_rate_before_it(monkeypatch):
+    """On ieee118, a quick stretch ends in a cut of the step, which the next review must undo."""
+    runs, begin = {}, Worker.begin
+
+    def note(worker, command, now):
+        if isinstance(command, messages.Run) and command.tuning:
+            runs[worker.round] = command.until
+        begin(worker, command, now)
+
+    monkeypatch.setattr(Worker, "begin", note)
+    settings = Settings(trigger="adaptive", step="auto", sync="paced", rounds=200)
+    MemoryNetwork(make_job(load_case("ieee118"), settings)).run()
+    assert runs[131] == 131 + REVIEW
