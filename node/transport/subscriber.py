@@ -42,6 +42,7 @@ class Subscriber:
         self._is_routine = not data.startswith(self._private)
         data = data[1 if self._is_routine else len(self._private) :]
         self.meter.received(data)
+        self.meter.delay_acks()
         return data
 
     def close(self) -> None:
