@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from node.algorithm.fates import LONGEST_DELAY
+from node.algorithm.links.loss_schedule import LONGEST_DELAY
 from node.errors import InputError
 from topologies.case import Case
 from topologies.checks.values import is_list, show

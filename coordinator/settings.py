@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from coordinator.combinations import check_combination
 from coordinator.link_options import READERS, is_number, read_delay, read_loss, read_outage_table
-from node.algorithm.fates import Imperfections
-from node.algorithm.plugin import Part, Plugin, parameters
-from node.algorithm.rules import Algorithm
-from node.algorithm.triggers import Trigger
+from node.algorithm.links.loss_schedule import Imperfections
+from node.algorithm.plugins.loading import Part, Plugin, parameters
+from node.algorithm.rules.tracking import Algorithm
+from node.algorithm.rules.triggers import Trigger
 from node.errors import InputError
 from topologies.case import Case, Geometric
 

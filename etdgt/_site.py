@@ -11,8 +11,8 @@ from etdgt.joining import HeldSite, OwnAgent, load_plugins, place_node
 from node import process
 from node.costs.units import Piecewise, Polynomial, Quadratic
 from node.errors import InputError, RunError
-from node.protocol.holdings import Holdings
-from node.protocol.site_data import News, SetPoint
+from node.protocol.local_inputs import LocalInputs
+from node.protocol.sites.site_data import News, SetPoint
 from node.transport.connections import Placement
 from topologies.case import Agent
 
@@ -60,7 +60,7 @@ class Site:
         # The node runs until we write to this pipe.
         lifeline, ours = os.pipe()
         self._ours: int | None = ours
-        arguments = own.id, place, self._held.holdings, lifeline
+        arguments = own.id, place, self._held.local_inputs, lifeline
         self._thread = threading.Thread(target=self._serve, args=arguments, daemon=True)
         self._thread.start()
 
@@ -121,10 +121,10 @@ class Site:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _serve(self, id_: str, place: Placement, holdings: Holdings, lifeline: int) -> None:
+    def _serve(self, id_: str, place: Placement, local_inputs: LocalInputs, lifeline: int) -> None:
         error: Exception = RunError("the run has ended.")
         try:
-            process.serve(id_, place, holdings, lifeline)
+            process.serve(id_, place, local_inputs, lifeline)
         except (InputError, RunError) as raised:
             error = raised
         except KeyboardInterrupt:

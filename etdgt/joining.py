@@ -10,12 +10,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from node.algorithm.plugin import Plugin, load_module
+from node.algorithm.plugins.loading import Plugin, load_module
 from node.errors import InputError
 from node.host import require_processes
 from node.protocol import endpoints
-from node.protocol.holdings import Holdings
-from node.protocol.site_data import News, SiteData
+from node.protocol.local_inputs import LocalInputs
+from node.protocol.sites.site_data import News, SiteData
 from node.transport.connections import Placement
 
 if TYPE_CHECKING:  # A node with no agent of its own loads nothing of `topologies`.
@@ -131,7 +131,7 @@ class HeldSite:
         self._listener = listener
         self._bell, self._rope = os.pipe()
         os.set_blocking(self._rope, False)
-        self.holdings = Holdings(agent.units, modules, site=self.data, bell=self._bell)
+        self.local_inputs = LocalInputs(agent.units, modules, site=self.data, bell=self._bell)
 
     def change(self, *, unit: object = None, cost: object = None, **numbers: object) -> None:
         """As `SiteData.change`, but with any cost still to be checked."""

@@ -19,7 +19,7 @@ from dataclasses import replace
 from node.errors import InputError, RunError
 from node.host import set_title
 from node.process import serve
-from node.protocol.holdings import Holdings
+from node.protocol.local_inputs import LocalInputs
 from node.transport.connections import Placement
 
 # A node that is killed more often than this will most likely be killed again, as for its memory.
@@ -30,7 +30,7 @@ PARTING = 2.0
 
 def run_nodes(
     places: Mapping[str, Placement],
-    holdings: Mapping[str, Holdings],
+    local_inputs: Mapping[str, LocalInputs],
     lifeline: int | None = None,
 ) -> int:
     """Run the agents to their end and return the worst exit code. None outlives this call.
@@ -60,13 +60,13 @@ def run_nodes(
         try:
             signal.set_wakeup_fd(-1)
             signal.signal(signal.SIGINT, signal.SIG_IGN)
-            is_site = id_ in holdings and holdings[id_].site
+            is_site = id_ in local_inputs and local_inputs[id_].site
             signal.signal(signal.SIGTERM, _interrupt_once if is_site else signal.SIG_DFL)
             os.close(ours)
             code = _serve_child(
                 id_,
                 replace(places[id_], agents=len(places)),
-                holdings.get(id_, Holdings()),
+                local_inputs.get(id_, LocalInputs()),
                 theirs,
                 quiet=lifeline is not None,
             )
@@ -99,7 +99,7 @@ def run_nodes(
                 else:
                     worst = max(worst, code)
     except KeyboardInterrupt:
-        if any(each.site for each in holdings.values()):
+        if any(each.site for each in local_inputs.values()):
             _let_leave(children, woken)
         raise
     finally:
@@ -130,9 +130,11 @@ def _let_leave(children: dict[int, str], woken: int) -> None:
             os.read(woken, 4096)
 
 
-def _serve_child(id_: str, place: Placement, holdings: Holdings, lifeline: int, quiet: bool) -> int:
+def _serve_child(
+    id_: str, place: Placement, local_inputs: LocalInputs, lifeline: int, quiet: bool
+) -> int:
     try:
-        serve(id_, place, holdings, lifeline)
+        serve(id_, place, local_inputs, lifeline)
     except KeyboardInterrupt:  # A site has been stopped.
         return 0
     except InputError as error:
@@ -154,7 +156,7 @@ def _say(line: str) -> None:
     os.write(2, f"{line}\n".encode())
 
 
-def take_order(pipe: int, holdings: Mapping[str, Holdings]) -> int:
+def take_order(pipe: int, local_inputs: Mapping[str, LocalInputs]) -> int:
     """Read one line of JSON, [port, ids], and run those agents on loopback, as `run_nodes`."""
     set_title("etdgt fork server")
     for number in signal.SIGTTIN, signal.SIGTTOU:  # A terminal would stop us, in the background.
@@ -166,7 +168,7 @@ def take_order(pipe: int, holdings: Mapping[str, Holdings]) -> int:
     port, ids = json.loads(line)
     try:
         places = dict.fromkeys(ids, Placement("127.0.0.1", port))
-        return run_nodes(places, holdings, pipe)
+        return run_nodes(places, local_inputs, pipe)
     except OSError as error:
         _say(f"error: cannot start the nodes: {error.strerror}.")
         return 1

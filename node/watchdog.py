@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from node.algorithm.faults import guarded
+from node.algorithm.user_errors import guarded
 
 # Seconds between looks at the stack: short beside any timeout, and too rare to slow a run.
 GLANCE = 0.2

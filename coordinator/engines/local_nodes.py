@@ -14,8 +14,8 @@ from typing import IO
 import psutil
 
 from node import fork_server
-from node.algorithm.plugin import Plugin
-from node.protocol.holdings import Holdings
+from node.algorithm.plugins.loading import Plugin
+from node.protocol.local_inputs import LocalInputs
 from node.protocol.packing import pack_units
 from topologies.case import Case
 
@@ -93,17 +93,17 @@ def local_nodes(case: Case, plugins: Sequence[Plugin], fresh: bool) -> Iterator[
                 child.wait(EXIT_WAIT)
 
 
-def _code_by_agent(case: Case, plugins: Sequence[Plugin]) -> dict[str, Holdings]:
+def _code_by_agent(case: Case, plugins: Sequence[Plugin]) -> dict[str, LocalInputs]:
     """What cannot go over the wire, for each agent that needs any: its costs, and the method."""
     code = {}
     for id_, agent in zip(case.ids, case.agents, strict=True):
         has_coded_cost = pack_units(agent.units) is None
         if has_coded_cost or plugins:
-            code[id_] = Holdings(agent.units if has_coded_cost else None, plugins=plugins)
+            code[id_] = LocalInputs(agent.units if has_coded_cost else None, plugins=plugins)
     return code
 
 
-def _fork(theirs: int, ours: int, code: Mapping[str, Holdings]) -> psutil.Process:
+def _fork(theirs: int, ours: int, code: Mapping[str, LocalInputs]) -> psutil.Process:
     if pid := os.fork():
         return psutil.Process(pid)
     try:

@@ -10,7 +10,7 @@ from coordinator.engines.trial import HIDDEN_STATE, NOT_LOCAL, Trial
 from coordinator.job import Job
 from coordinator.planning.stand_in import stand_in
 from coordinator.results.result import Result
-from node.algorithm.faults import MethodError
+from node.algorithm.user_errors import MethodError
 from node.protocol.messages import Summary, UnitSummary
 from node.watchdog import watchdog
 from topologies.case import Case

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from coordinator.engines.simulated_network import SimulatedNetwork
 from coordinator.settings import Settings
 from node.algorithm.method import Method
-from node.algorithm.rules import Tracking
-from node.algorithm.triggers import Periodic, Scheduled
+from node.algorithm.rules.tracking import Tracking
+from node.algorithm.rules.triggers import Periodic, Scheduled
 from node.algorithm.tuning import Tuning
 from node.arrays import Array
 from node.costs.fleet import Fleet

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from node.algorithm.iteration import Iteration
-from node.algorithm.links import LinkTable
-from node.algorithm.rules import Algorithm
-from node.algorithm.variables import PULL, PUSH, Variable
+from node.algorithm.links.tables import LinkTable
+from node.algorithm.links.variables import PULL, PUSH, Variable
+from node.algorithm.rules.tracking import Algorithm
 from node.arrays import Array, Flags, Ints
 from node.protocol.messages import MISMATCH, PRICE
 from topologies.case import Case
@@ -60,11 +60,13 @@ class PerfectHearing:
 
     def heard(self, variable: Variable) -> Array:
         state, layout = self._iteration.state, self._layout
-        assert state.sends
-        return state.sends.told(variable.name, state.sent, layout.outgoing)[layout.to_incoming]
+        assert state.sent_by_link
+        return state.sent_by_link.told(variable.name, state.sent, layout.outgoing)[
+            layout.to_incoming
+        ]
 
     def heard_at(self) -> Ints:
-        sends, layout = self._iteration.state.sends, self._layout
+        sends, layout = self._iteration.state.sent_by_link, self._layout
         assert sends
         return sends.told_at(layout.outgoing)[layout.to_incoming]
 

@@ -7,12 +7,12 @@ import numpy as np
 from coordinator.engines.simulated_links import CaseLayout, PerfectHearing, skipped_links
 from coordinator.planning.stopping import Observation
 from node.algorithm.change import Change
-from node.algorithm.exchange import Exchange
-from node.algorithm.fates import Fates
-from node.algorithm.imperfect import ImperfectLinks
 from node.algorithm.iteration import Iteration
+from node.algorithm.links.exchange import Exchange
+from node.algorithm.links.imperfect import ImperfectLinks
+from node.algorithm.links.loss_schedule import LossSchedule
+from node.algorithm.links.variables import PULL, PUSH
 from node.algorithm.method import Method
-from node.algorithm.variables import PULL, PUSH
 from node.algorithm.watched import LineNews
 from node.algorithm.widening import take_news
 from node.arrays import Array, Flags, Ints, rows_of
@@ -40,7 +40,7 @@ class SimulatedNetwork:
         if method.imperfections:
             self._give_slots()
             ends = layout.wiring.sender, layout.wiring.receiver
-            fates = Fates(method.imperfections, method.seed, case.ids, *ends)
+            fates = LossSchedule(method.imperfections, method.seed, case.ids, *ends)
             self._links = ImperfectLinks(iteration, layout, self.exchange, fates)
         if iteration.neighbourhood:
             hearing = self._links or self.hearing

@@ -14,7 +14,7 @@ from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.loop.monitor import Monitor
 from coordinator.results.result import Result, Seconds
 from coordinator.settings import Settings
-from node.algorithm.faults import MethodError
+from node.algorithm.user_errors import MethodError
 from node.watchdog import watchdog
 from topologies.case import Case
 

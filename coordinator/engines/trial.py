@@ -13,13 +13,13 @@ import numpy as np
 from coordinator.engines.simulated_links import CaseLayout
 from coordinator.engines.simulated_network import SimulatedNetwork
 from coordinator.loop.monitor import DRIFT_LIMIT
-from node.algorithm.exchange import Exchange, OneAgentsWeights
-from node.algorithm.faults import MethodError
-from node.algorithm.guard import Guard
 from node.algorithm.iteration import Iteration
-from node.algorithm.links import OneAgentsLayout
+from node.algorithm.links.exchange import Exchange, OneAgentsWeights
+from node.algorithm.links.tables import OneAgentsLayout
+from node.algorithm.links.variables import Variable
 from node.algorithm.method import Method
-from node.algorithm.variables import Variable
+from node.algorithm.plugins.guard import Guard
+from node.algorithm.user_errors import MethodError
 from node.arrays import Array, Flags, Ints
 from topologies.case import Case, Graph
 

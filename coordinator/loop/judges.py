@@ -16,7 +16,7 @@ from coordinator.reference.verdict import is_outside, objection
 from coordinator.results.result import Result
 from node.arrays import Array
 from node.protocol.messages import Appraisal
-from node.protocol.summary import magnitude
+from node.protocol.sites.summary import magnitude
 from topologies.case import Case
 from topologies.checks.values import listing
 
@@ -69,14 +69,14 @@ class ReferenceJudge:
         """A user's algorithm may near a limit from outside."""
         if "algorithm" not in self._monitor.job.settings.plugins:
             return False
-        return is_outside(self._monitor.state.seen.allocation, appraisal.violation)
+        return is_outside(self._monitor.allocation, appraisal.violation)
 
     def objection(self, appraisal: Appraisal) -> str:
         monitor = self._monitor
         return objection(
             monitor.case,
             monitor.reference,
-            monitor.state.seen.allocation,
+            monitor.allocation,
             _window_cost(monitor) if monitor.case.periods else appraisal.cost,
             appraisal.violation,
             monitor.job.settings.tolerance,

@@ -43,7 +43,7 @@ class Logbook:
             demand=monitor.total_demand,
             shortfall=np.zeros_like(monitor.total_demand),
             ids=monitor.case.ids,
-            allocation=state.seen.allocation,
+            allocation=monitor.allocation,
         )
         interval = replace(interval, **changes)
         self._unpublished.append(interval)

@@ -8,7 +8,7 @@ from msgspec import structs
 
 from coordinator.job import Job
 from coordinator.loop.changes import changes_between
-from coordinator.loop.link_watch import LinkWatch
+from coordinator.loop.link_losses import LinkLosses
 from coordinator.loop.reach import Reach
 from coordinator.loop.records import Records
 from coordinator.loop.tasks import Apply
@@ -64,7 +64,7 @@ class Monitor:
             peak=float(np.abs(self.case.demand).sum()),
             watch=self.watch.state if self.watch else None,
         )
-        self._links = LinkWatch(job, imperfections, self.wiring) if imperfections else None
+        self._links = LinkLosses(job, imperfections, self.wiring) if imperfections else None
         if self._links:
             self._links.resume(self.state)
         self._reach: Reach | None = None
@@ -84,6 +84,22 @@ class Monitor:
     def round(self) -> int:
         """The rounds so far, of all intervals."""
         return self.state.origin + self.state.seen.round
+
+    @property
+    def allocation(self) -> Array:
+        """What each agent was last seen to give of each resource."""
+        return self.state.seen.allocation[:, : self.case.resources]
+
+    @property
+    def price(self) -> Array:
+        """The price of each resource, as the mean over the agents."""
+        return np.asarray(self.state.seen.price[:, : self.case.resources].mean(axis=0))
+
+    def nodal_prices(self) -> tuple[Array, Array]:
+        """Under line limits, the price at each bus and that of each line, by resource."""
+        assert self.watch is not None
+        at_buses, of_lines = self.watch.prices()
+        return at_buses[:, None], abs(of_lines)[:, None]
 
     @property
     def carried_out(self) -> slice:

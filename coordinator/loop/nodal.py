@@ -9,13 +9,13 @@ from coordinator.reference.solution import line_flows
 
 def prices_and_lines(monitor: Monitor) -> dict[str, Any]:
     """The fields `price`, `prices` and `lines` for the last state seen."""
-    case, seen = monitor.case, monitor.state.seen
-    if monitor.watch is None:
-        return {"price": seen.price.mean(axis=0)}
+    case = monitor.case
+    if not monitor.job.settings.line_limits:
+        return {"price": monitor.price}
 
-    prices, line_prices = monitor.watch.prices()
+    prices, line_prices = monitor.nodal_prices()
     return {
-        "price": prices.mean(keepdims=True),
-        "prices": prices[:, None],
-        "lines": line_flows(case, flows_at(case, seen.allocation), abs(line_prices)),
+        "price": prices.mean(axis=0),
+        "prices": prices,
+        "lines": line_flows(case, flows_at(case, monitor.allocation), line_prices[:, 0]),
     }

@@ -11,7 +11,7 @@ from coordinator.loop.nodal import prices_and_lines
 from coordinator.reference.overloads import Dispatch, overload_warning
 from coordinator.results.intervals import Interval
 from coordinator.results.result import Links, Reached, Result, Seconds, Traffic
-from node.algorithm.proximal import rule_name
+from node.algorithm.rules.proximal import rule_name
 from topologies.case import Case
 
 
@@ -43,7 +43,7 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
         names=tuple(agent.name for agent in case.agents),
         units=np.array([len(agent.units) for agent in case.agents]),
         demand=case.demand,
-        allocation=state.seen.allocation,
+        allocation=monitor.allocation,
         sent=wiring.events(state.sent),
         reference=monitor.reference,
         links=Links(

@@ -74,8 +74,8 @@ class RollingRows:
             "hours": self._profile.hours_at(row),
             "demand": self._profile.demand(row).sum(axis=0),
             "shortfall": np.zeros(1),
-            "allocation": state.seen.allocation[:, first],
-            "price": state.seen.price[:, first].mean(axis=0),
+            "allocation": monitor.allocation[:, first],
+            "price": monitor.price[first],
             "cost": None,
         }
         if state.outputs:

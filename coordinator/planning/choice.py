@@ -3,8 +3,8 @@
 import math
 
 from coordinator.planning.scales import Scales
-from node.algorithm.proximal import Proximal
-from node.algorithm.rules import Algorithm, Tracking
+from node.algorithm.rules.proximal import Proximal
+from node.algorithm.rules.tracking import Algorithm, Tracking
 from node.algorithm.tuning import Tuning
 
 # With an automatic step, the paper's rule runs as long as a round removes this share of the error.

@@ -24,8 +24,8 @@ from coordinator.planning.step_control import (
 )
 from coordinator.planning.stopping import Observation, Stopping
 from coordinator.settings import Settings
-from node.algorithm.proximal import Proximal
-from node.algorithm.triggers import Periodic
+from node.algorithm.rules.proximal import Proximal
+from node.algorithm.rules.triggers import Periodic
 from node.algorithm.tuning import Tuning
 from topologies.case import Case
 

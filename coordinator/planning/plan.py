@@ -13,12 +13,12 @@ from coordinator.planning.matrix_step import first_tuning
 from coordinator.planning.poor_links import bearable_damping, share_up
 from coordinator.planning.scales import Scales, measure_scales
 from coordinator.settings import Settings
-from node.algorithm.guard import GuardedAlgorithm, GuardedTrigger, overridden
 from node.algorithm.method import Method
 from node.algorithm.nodal import Nodal
-from node.algorithm.plugin import Plugin
-from node.algorithm.rules import Algorithm, Surplus
-from node.algorithm.triggers import Adaptive, Periodic, Scheduled, Trigger
+from node.algorithm.plugins.guard import GuardedAlgorithm, GuardedTrigger, overridden
+from node.algorithm.plugins.loading import Plugin
+from node.algorithm.rules.tracking import Algorithm, Surplus
+from node.algorithm.rules.triggers import Adaptive, Periodic, Scheduled, Trigger
 from node.algorithm.tuning import Tuning
 from node.arrays import Array, PerAgent
 from node.errors import InputError

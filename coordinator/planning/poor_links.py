@@ -7,7 +7,7 @@ any step. Mixing by a share θ of a full step in each round shrinks them in prop
 
 import numpy as np
 
-from node.algorithm.fates import Imperfections, OutageSchedule
+from node.algorithm.links.loss_schedule import Imperfections, OutageSchedule
 from topologies.case import Case
 
 # θ is this many rounds over the length of the gap between messages that a typical round lies in.

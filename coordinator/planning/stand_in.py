@@ -12,7 +12,7 @@ from node.arrays import Array
 from node.costs.fleet import Fleet
 from node.costs.units import Polynomial, Unit
 from node.protocol.messages import Summary, UnitSummary
-from node.protocol.summary import magnitude
+from node.protocol.sites.summary import magnitude
 from topologies.case import Case
 from topologies.profile import as_held
 

@@ -13,11 +13,11 @@ import numpy as np
 from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.loop.site_kinds import by_kind
 from coordinator.protocol.bridging import Bridging, Group
-from coordinator.protocol.keeper import Keeper
+from coordinator.protocol.checkpoint_writer import CheckpointWriter
 from coordinator.protocol.notices import Notices
 from coordinator.protocol.phases import IN_GENERATION, Phase
 from coordinator.protocol.policy import Begin, Decision, End, Gather, Halt
-from coordinator.protocol.recollection import Recollection
+from coordinator.protocol.recover_from_sites import Recollection
 from coordinator.protocol.replanning import Replanning
 from coordinator.protocol.roster import Roster
 from coordinator.protocol.stall import Stall
@@ -37,17 +37,21 @@ class GoOnWithout:
     """Each generation starts from the last settled states, among whoever is present."""
 
     def __init__(
-        self, loop: IntervalLoop, roster: Roster, keeper: Keeper, log: Callable[[str], None]
+        self,
+        loop: IntervalLoop,
+        roster: Roster,
+        checkpoints: CheckpointWriter,
+        log: Callable[[str], None],
     ) -> None:
-        self.loop, self._roster, self._keeper, self._log = loop, roster, keeper, log
+        self.loop, self._roster, self._checkpoints, self._log = loop, roster, checkpoints, log
         self._job = loop.monitor.job
         self._timeout = self._job.settings.timeout
         self._ids = roster.ids
         self._bridging = Bridging(self._job.case, roster.seats, self._timeout)
         self._group = Group(list(range(len(self._ids))), [], self._job.case)
         self.members: Sequence[int] = self._group.members
-        keeper.checkpoint.ids = list(self._ids)
-        keeper.checkpoint.network = _digest(self._ids, loop.monitor.wiring)
+        checkpoints.checkpoint.ids = list(self._ids)
+        checkpoints.checkpoint.network = _digest(self._ids, loop.monitor.wiring)
         self._awaited = set(self._ids)
         """Those for whom the next generation waits, until they have all come or time is up."""
         self._linked: set[str] = set()
@@ -66,13 +70,13 @@ class GoOnWithout:
 
     def resume(self, checkpoint: Checkpoint) -> None:
         """The network may have changed since, so each site's state is found by its id."""
-        ours = self._keeper.checkpoint
+        ours = self._checkpoints.checkpoint
         states = dict(zip(checkpoint.ids, checkpoint.states, strict=True))
         checkpoint.states = [states.get(id_, b"") for id_ in ours.ids]
         if checkpoint.network != ours.network:
             checkpoint.ids, checkpoint.network, checkpoint.lives = ours.ids, ours.network, {}
-            checkpoint.ledger, self._has_new_ledger = self._keeper.ledger.save(), True
-        self._keeper.adopt(checkpoint)
+            checkpoint.ledger, self._has_new_ledger = self._checkpoints.ledger.save(), True
+        self._checkpoints.adopt(checkpoint)
         self.loop.load(checkpoint.monitor)
         if still_listed := self._awaited.intersection(checkpoint.present):
             self._awaited = still_listed
@@ -80,7 +84,7 @@ class GoOnWithout:
     def regroup(self, phase: Phase) -> Decision:
         seats = self._roster.seats
         recollection = Recollection({self._ids[agent]: seats[agent].hello for agent in seats})
-        knows_more = recollection.interval > self._keeper.checkpoint.monitor.interval
+        knows_more = recollection.interval > self._checkpoints.checkpoint.monitor.interval
         is_waiting = not self._awaited <= {self._ids[agent] for agent in seats}
         if is_waiting and not (knows_more and recollection.is_complete):
             return Gather() if phase is Phase.HALTED and seats else None
@@ -97,19 +101,19 @@ class GoOnWithout:
         return self._choose_group(phase)
 
     def leave(self, phase: Phase, agent: int, now: float) -> Decision:
-        kept, id_ = self._keeper.checkpoint, self._ids[agent]
+        kept, id_ = self._checkpoints.checkpoint, self._ids[agent]
         self._log(f"site {id_} has left")
         self._forget(agent)
         self._awaited.discard(id_)
         was_counted = kept.monitor.standing.pop(id_, None) is not None
-        self._keeper.write()
+        self._checkpoints.write()
         if self._awaited or (phase in IN_GENERATION and not (was_counted or agent in self.members)):
             return self.regroup(phase)
         self._regroup_at = now + COMPANY
         return Gather()
 
     def link_up(self) -> Decision:
-        group, kept = self._group, self._keeper.checkpoint
+        group, kept = self._group, self._checkpoints.checkpoint
         self._bridging.succeed(group)
         if group.is_trial:
             return self._choose_group(Phase.GATHERING)
@@ -117,7 +121,11 @@ class GoOnWithout:
         self._notices.withdraw(group.members)
         if self._has_new_ledger:  # In which the nodes' old counts stand as if they were new.
             self._has_new_ledger = False
-            kept.monitor.marks = self.loop.monitor.state.marks = 0, 0, self._keeper.ledger.count()
+            kept.monitor.marks = self.loop.monitor.state.marks = (
+                0,
+                0,
+                self._checkpoints.ledger.count(),
+            )
         return None
 
     def resurvey(self) -> Decision:
@@ -149,21 +157,23 @@ class GoOnWithout:
     def finish(self) -> Decision:
         """An interval has failed. Record it, go back to the last settled state, and say so."""
         loop = self.loop
-        loop.cut_short(self._keeper.ledger.count())
-        self._keeper.checkpoint.monitor = loop.monitor.save()
-        self._keeper.write()
+        loop.cut_short(self._checkpoints.ledger.count())
+        self._checkpoints.checkpoint.monitor = loop.monitor.save()
+        self._checkpoints.write()
         loop.logbook.publish()
         if self._replanning.take_failure(loop.monitor):
             return self._begin()
         return self._begin(has_failed=True)
 
     def interrupt(self, cause: str) -> End:
-        self._keeper.write()
+        self._checkpoints.write()
         return End()
 
     def counts(self, phase: Phase, agent: int, generation: int) -> bool:
         """A site counts the links that it has, and those differ from generation to generation."""
-        is_current = phase in IN_GENERATION and generation == self._keeper.checkpoint.generation
+        is_current = (
+            phase in IN_GENERATION and generation == self._checkpoints.checkpoint.generation
+        )
         return is_current and agent in self.members
 
     def news(self, phase: Phase, agent: int) -> messages.Wait:
@@ -174,7 +184,7 @@ class GoOnWithout:
 
     def _catch_up(self, recollection: Recollection) -> None:
         """The sites know of a later interval than we do, so our folder was lost or is old."""
-        kept = self._keeper.checkpoint
+        kept = self._checkpoints.checkpoint
         kept.monitor.interval = recollection.interval
         if self._linked:  # A latecomer's other memories are older than ours.
             return
@@ -197,7 +207,7 @@ class GoOnWithout:
             self._notices.warn(self._roster.seats, complaint)
 
     def _choose_group(self, phase: Phase) -> Decision:
-        seats, kept = self._roster.seats, self._keeper.checkpoint
+        seats, kept = self._roster.seats, self._checkpoints.checkpoint
         if not seats:
             # Most likely it is we who were cut off, and all will return at about the same time.
             self._awaited = self._linked.copy()
@@ -228,7 +238,7 @@ class GoOnWithout:
 
     def _sift_standing(self) -> None:
         """Keep the members', and of the others' those that are to be held."""
-        state, members = self._keeper.checkpoint.monitor, self._group.network.ids
+        state, members = self._checkpoints.checkpoint.monitor, self._group.network.ids
         resources = len(self._roster.summaries(self.members)[0].demand)
         counted = set(self._ids if self._job.holds_lost else members)
         state.standing = {
@@ -241,7 +251,7 @@ class GoOnWithout:
 
     def _begin(self, *, has_failed: bool = False) -> Decision:
         """Plan a new loop for the group, which carries on the count of intervals and bytes."""
-        kept, network = self._keeper.checkpoint, self._group.network
+        kept, network = self._checkpoints.checkpoint, self._group.network
         try:
             self.loop = self._replanning.plan(self._group)
         except InputError as error:
@@ -254,7 +264,7 @@ class GoOnWithout:
         kept.monitor, kept.present = state, list(network.ids)
         kept.name, kept.power_unit = self._job.case.name, self.loop.monitor.case.power_unit
         self.loop.load(state)
-        self._keeper.ledger.attend(self.members, self.loop.monitor.wiring)
+        self._checkpoints.ledger.attend(self.members, self.loop.monitor.wiring)
         return Begin(is_progress=True)
 
     def _halt(self, cause: str) -> Halt:
@@ -267,13 +277,13 @@ class GoOnWithout:
         self._forget(agent)
 
     def _forget(self, agent: int) -> None:
-        kept = self._keeper.checkpoint
+        kept = self._checkpoints.checkpoint
         kept.present = [id_ for id_ in kept.present if id_ != self._ids[agent]]
         self._notices.withdraw([agent])
 
     def _refuse_misfits(self) -> None:
         """Drop sites of another kind than those that were there before, or else than most."""
-        seated, present = sorted(self._roster.seats), set(self._keeper.checkpoint.present)
+        seated, present = sorted(self._roster.seats), set(self._checkpoints.checkpoint.present)
         kinds = by_kind([self._ids[agent] for agent in seated], self._roster.summaries(seated))
 
         def weight(kind: str) -> tuple[int, int]:
@@ -288,7 +298,7 @@ class GoOnWithout:
 
     def _greet_the_dropped(self) -> None:
         """A site that comes with an assignment, but is not counted as present, was silent."""
-        seats, kept = self._roster.seats, self._keeper.checkpoint
+        seats, kept = self._roster.seats, self._checkpoints.checkpoint
         for agent in seats.keys() - self._considered:
             if seats[agent].hello.generation and self._ids[agent] not in kept.present:
                 is_held = self._job.holds_lost and self._ids[agent] in kept.monitor.standing

@@ -13,8 +13,8 @@ from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.protocol.assignments import make_assignments
 from coordinator.protocol.barrier import Barrier
 from coordinator.protocol.byte_ledger import ByteLedger
+from coordinator.protocol.checkpoint_writer import CheckpointWriter
 from coordinator.protocol.go_on_without import GoOnWithout
-from coordinator.protocol.keeper import Keeper
 from coordinator.protocol.phases import TIMED, TRANSITIONS, Event, Phase
 from coordinator.protocol.policy import Begin, Decision, End, Gather, Halt, Policy
 from coordinator.protocol.roster import Roster, Send
@@ -57,9 +57,9 @@ class Coordinator:
         self._barrier = Barrier(self.roster, send)
         first = Checkpoint([b""] * len(job.case.agents), loop.monitor.save())
         ledger = ByteLedger(loop.monitor.wiring, own_counters)
-        self._keeper = Keeper(first, ledger, lambda: self._now, store)
+        self._checkpoints = CheckpointWriter(first, ledger, lambda: self._now, store)
         policy = GoOnWithout if job.live else WaitForAll
-        self._policy: Policy = policy(loop, self.roster, self._keeper, log)
+        self._policy: Policy = policy(loop, self.roster, self._checkpoints, log)
         self._rounds: Rounds | None = None
         """Those of the present generation, once its links are up."""
         self.junk = 0
@@ -98,7 +98,7 @@ class Coordinator:
 
     def status(self, now: float) -> Status:
         """What there is to show of the network."""
-        return take_status(self.phase, self._policy, self.roster, self._keeper.ledger, now)
+        return take_status(self.phase, self._policy, self.roster, self._checkpoints.ledger, now)
 
     def resume(self, checkpoint: Checkpoint) -> None:
         """Carry on from a predecessor's last checkpoint. Raises ValueError if it does not fit."""
@@ -106,14 +106,14 @@ class Coordinator:
 
     def result(self) -> Result:
         """The outcome, once the run is done."""
-        keeper = self._keeper
-        result = self._policy.loop.result(keeper.seconds(), keeper.traffic())
-        payload, data, _ = keeper.ledger.totals()
+        checkpoints = self._checkpoints
+        result = self._policy.loop.result(checkpoints.seconds(), checkpoints.traffic())
+        payload, data, _ = checkpoints.ledger.totals()
         return replace(
             result,
             links=replace(result.links, payload=payload, bytes=data),
             recoveries=max(self._generation - 1, 0),
-            junk=keeper.ledger.junk + self.junk + self._strangers,
+            junk=checkpoints.ledger.junk + self.junk + self._strangers,
         )
 
     # What comes in.
@@ -177,12 +177,12 @@ class Coordinator:
         agent = self.roster.seat(route, hello, self._now)
         if agent is None:
             return None
-        if self._keeper.note_life(agent, hello.life):
+        if self._checkpoints.note_life(agent, hello.life):
             self._log(f"node {self.roster.describe(agent)} was restarted")
             self._enter(Event.BREAK)
         # A predecessor got further than its checkpoint, and a node takes only a later generation.
         if hello.issuer != self._life and hello.generation >= self._generation:
-            self._keeper.checkpoint.generation = hello.generation
+            self._checkpoints.checkpoint.generation = hello.generation
             self._enter(Event.BREAK)
         if decision := self._policy.regroup(self.phase):
             self._follow(decision)
@@ -274,13 +274,13 @@ class Coordinator:
                 self._tell_all_to_wait()
             case End():
                 self._enter(Event.END)
-                self._keeper.stop_clock()
+                self._checkpoints.stop_clock()
                 for seat in self.roster.seats.values():
                     self._tell(seat.route, self._policy.farewell())
 
     def _assign(self) -> None:
         """Begin a generation."""
-        kept, members = self._keeper.checkpoint, self._policy.members
+        kept, members = self._checkpoints.checkpoint, self._policy.members
         kept.generation += 1
         seats = [self.roster.seats[agent] for agent in members]
         assignments = make_assignments(self._policy.loop.monitor, seats, self._keys)
@@ -291,18 +291,18 @@ class Coordinator:
             self._barrier.assign(agent, assignment)
 
     def _start_rounds(self) -> None:
-        keeper, loop, members = self._keeper, self._policy.loop, self._policy.members
+        checkpoints, loop, members = self._checkpoints, self._policy.loop, self._policy.members
         self._enter(Event.LINK_UP)
         if decision := self._policy.link_up():
             self._follow(decision)
             return
-        keeper.ledger.reconcile()
-        if keeper.end_startup():
+        checkpoints.ledger.reconcile()
+        if checkpoints.end_startup():
             self._log(
                 f"all {len(members)} nodes and {len(loop.monitor.wiring.sender)} links are up"
             )
-        keeper.write()
-        self._rounds = Rounds(loop, members, keeper, lambda: self._now)
+        checkpoints.write()
+        self._rounds = Rounds(loop, members, checkpoints, lambda: self._now)
         self._proceed()
 
     def _proceed(self) -> None:
@@ -327,7 +327,7 @@ class Coordinator:
 
     @property
     def _generation(self) -> int:
-        return self._keeper.checkpoint.generation
+        return self._checkpoints.checkpoint.generation
 
     @property
     def _due(self) -> float:
@@ -348,7 +348,7 @@ class Coordinator:
 
     def _tally(self, agent: int, generation: int, counters: list[int]) -> None:
         if self._policy.counts(self.phase, agent, generation):
-            self._keeper.ledger.read(agent, counters)
+            self._checkpoints.ledger.read(agent, counters)
 
     def _remind(self, route: bytes, agent: int) -> None:
         """Send again what an agent has yet to answer, or else tell it to wait."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from coordinator.protocol.phases import Phase
 from node.protocol.messages import Wait
-from node.protocol.site_data import STANDS
+from node.protocol.sites.site_data import STANDS
 
 
 class Notices:

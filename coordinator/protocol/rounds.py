@@ -10,11 +10,11 @@ import numpy as np
 from coordinator.loop import tasks
 from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.planning.stopping import Observation
-from coordinator.protocol.keeper import Keeper
+from coordinator.protocol.checkpoint_writer import CheckpointWriter
 from coordinator.protocol.pace import Pace
 from node.algorithm.change import Change
+from node.algorithm.rules.triggers import Periodic
 from node.algorithm.snapshot import outputs_in
-from node.algorithm.triggers import Periodic
 from node.algorithm.watched import LineNews
 from node.arrays import Ints
 from node.protocol import messages
@@ -50,11 +50,15 @@ class Rounds:
     """
 
     def __init__(
-        self, loop: IntervalLoop, members: Sequence[int], keeper: Keeper, clock: Callable[[], float]
+        self,
+        loop: IntervalLoop,
+        members: Sequence[int],
+        checkpoints: CheckpointWriter,
+        clock: Callable[[], float],
     ) -> None:
         self._loop, self._monitor, self._wiring = loop, loop.monitor, loop.monitor.wiring
-        self._members, self._keeper, self._clock = members, keeper, clock
-        self._generation, self._serial = keeper.checkpoint.generation, 0
+        self._members, self._checkpoints, self._clock = members, checkpoints, clock
+        self._generation, self._serial = checkpoints.checkpoint.generation, 0
         settings = loop.monitor.job.settings
         longest = min(LONGEST_EPOCH_SHARE * settings.timeout, LONGEST_EPOCH_SECONDS)
         self._pace = Pace(longest) if settings.sync == "paced" else None
@@ -129,7 +133,7 @@ class Rounds:
         return False
 
     def _carry_out(self) -> Script:
-        for task in self._loop.tasks(self._keeper.ledger.count):
+        for task in self._loop.tasks(self._checkpoints.ledger.count):
             match task:
                 case tasks.Apply(changes):
                     self._changes = dict(zip(self._members, changes, strict=True))
@@ -319,7 +323,7 @@ class Rounds:
 
     def _save(self) -> None:
         states = [report.state for report in self._ordered()]
-        self._keeper.keep(self._members, states, self._monitor.save())
+        self._checkpoints.keep(self._members, states, self._monitor.save())
 
     def _stamp(self) -> tuple[int, int]:
         """The generation and serial of a new command."""

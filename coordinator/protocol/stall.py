@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from coordinator.protocol.roster import Roster
 from node.protocol import endpoints
-from node.protocol.patience import ping_pause
+from node.protocol.ping_timer import ping_pause
 from topologies.checks.values import listing
 from topologies.graphs.wiring import Wiring
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from coordinator.loop.interval_loop import IntervalLoop, loop_for_sites
-from coordinator.protocol.keeper import Keeper
+from coordinator.protocol.checkpoint_writer import CheckpointWriter
 from coordinator.protocol.phases import Phase
 from coordinator.protocol.policy import Begin, Decision, End, Gather
 from coordinator.protocol.roster import Roster
@@ -23,14 +23,18 @@ class WaitForAll:
     deadline = math.inf
 
     def __init__(
-        self, loop: IntervalLoop, roster: Roster, keeper: Keeper, log: Callable[[str], None]
+        self,
+        loop: IntervalLoop,
+        roster: Roster,
+        checkpoints: CheckpointWriter,
+        log: Callable[[str], None],
     ) -> None:
-        self.loop, self._roster, self._keeper, self._log = loop, roster, keeper, log
+        self.loop, self._roster, self._checkpoints, self._log = loop, roster, checkpoints, log
         self._job = loop.monitor.job
         self.members: Sequence[int] = range(len(roster.ids))
 
     def resume(self, checkpoint: Checkpoint) -> None:
-        self._keeper.adopt(checkpoint)
+        self._checkpoints.adopt(checkpoint)
         if checkpoint.summaries:
             self._plan(checkpoint.summaries)
         self.loop.load(checkpoint.monitor)
@@ -38,7 +42,7 @@ class WaitForAll:
     def regroup(self, phase: Phase) -> Decision:
         if phase is not Phase.GATHERING or len(self._roster.seats) < len(self.members):
             return None
-        kept = self._keeper.checkpoint
+        kept = self._checkpoints.checkpoint
         summaries = self._roster.summaries(self.members)
         # A site that comes back with another summary has another problem, so all start anew.
         if summaries != kept.summaries:

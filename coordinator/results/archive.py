@@ -33,7 +33,7 @@ from coordinator.results.result import (
     reference_to_dict,
 )
 from coordinator.settings import Settings, options_of, parse_trigger
-from node.algorithm.plugin import Plugin
+from node.algorithm.plugins.loading import Plugin
 from node.arrays import Ints
 from node.errors import InputError
 from topologies.formulas import guarded

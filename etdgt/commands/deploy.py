@@ -15,13 +15,13 @@ from etdgt.commands import options
 from etdgt.commands.case_options import CASE_OPTIONS, case_argument
 from etdgt.commands.files import write_new
 from etdgt.commands.profile_options import PROFILE_OPTIONS, profile_option
+from etdgt.dashboard.page_process import page_address
 from etdgt.deploy.compose import Deployment, compose_file, stack_file
 from etdgt.deploy.neighbours import neighbour_table_advice
 from etdgt.joining import find_agents
-from etdgt.watch.page_process import page_address
 from node.errors import InputError
 from node.host import MOST_PROCESSES
-from node.protocol.patience import DEFAULT_TIMEOUT
+from node.protocol.ping_timer import DEFAULT_TIMEOUT
 from node.transport.keys import COORDINATOR_FILE, add_keys, file_name, read_keys, write_keys
 from topologies.case import Case
 from topologies.formats.sites import agent_file

@@ -9,7 +9,7 @@ from dataclasses import asdict
 from etdgt.commands.readings import parse_reading
 from etdgt.joining import HeldSite
 from node.errors import InputError
-from node.protocol.site_data import News
+from node.protocol.sites.site_data import News
 
 LONGEST_LINE = 2**16
 # A flood of lines gets this share of the time, and the rounds get the rest.

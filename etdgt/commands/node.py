@@ -19,7 +19,7 @@ from node import fork_server, process
 from node.errors import InputError
 from node.host import MOST_PROCESSES
 from node.protocol import messages
-from node.protocol.holdings import Holdings
+from node.protocol.local_inputs import LocalInputs
 from node.transport.connections import Placement
 from node.transport.keys import id_of_rank
 
@@ -102,20 +102,20 @@ def node_command(
     places = _places(agents, first, keys)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     modules = load_plugins(plugins)
-    holdings = dict.fromkeys(places, Holdings(modules=modules))
+    local_inputs = dict.fromkeys(places, LocalInputs(modules=modules))
     if agent:
         sites = {
             own.id: HeldSite(own, modules, partial(print_news, own.id, set_points=bool(feed)))
             for own in find_agents(agent, [*places])
         }
-        holdings = {id_: site.holdings for id_, site in sites.items()}
+        local_inputs = {id_: site.local_inputs for id_, site in sites.items()}
         if feed:
             Thread(target=follow, args=(0, sites), daemon=True).start()
     try:
         if len(places) > 1:
-            sys.exit(fork_server.run_nodes(places, holdings))
+            sys.exit(fork_server.run_nodes(places, local_inputs))
         (id_,) = places
-        process.serve(id_, places[id_], holdings[id_])
+        process.serve(id_, places[id_], local_inputs[id_])
     except KeyboardInterrupt:
         if not agent:  # For a site, this is the ordinary way to leave.
             raise

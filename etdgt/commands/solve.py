@@ -22,9 +22,9 @@ from etdgt.commands.live import watching_live
 from etdgt.commands.notes import tell
 from etdgt.commands.profile_options import profile_option
 from etdgt.commands.summary import print_result
-from etdgt.watch.page_process import with_page
+from etdgt.dashboard.page_process import with_page
 from node.protocol import endpoints
-from node.protocol.patience import DEFAULT_TIMEOUT
+from node.protocol.ping_timer import DEFAULT_TIMEOUT
 from node.transport.keys import read_keys
 from topologies.case import Case
 

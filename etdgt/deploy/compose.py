@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from etdgt.deploy.compose_yaml import MERGE, Literal, to_yaml
-from node.algorithm.plugin import Plugin
+from node.algorithm.plugins.loading import Plugin
 from node.errors import InputError
 from node.protocol import endpoints
 from node.transport.keys import file_name

@@ -15,7 +15,7 @@ from etdgt.report.link_faults import link_faults
 from etdgt.report.page import Picture, Section
 from etdgt.report.run_tables import MOST_OPEN, MOST_ROWS, rest_is_in
 from etdgt.report.table import Table, small
-from node.algorithm.fates import OutageSchedule
+from node.algorithm.links.loss_schedule import OutageSchedule
 from node.arrays import Array, Ints
 
 # Few enough that a column has some dozens of messages even on a small case that is mostly silent.

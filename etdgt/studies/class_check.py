@@ -9,7 +9,7 @@ from coordinator.engines.trial import HIDDEN_STATE, LOST_MASS, NOT_LOCAL, Trial
 from coordinator.planning.plan import make_plan
 from coordinator.settings import Settings
 from etdgt.studies.assumptions import Finding
-from node.algorithm.faults import MethodError
+from node.algorithm.user_errors import MethodError
 from node.watchdog import watchdog
 from topologies.case import Case
 

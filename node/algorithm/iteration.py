@@ -13,16 +13,16 @@ from msgspec import structs
 from node.algorithm import snapshot
 from node.algorithm.change import Change, changed, with_costs
 from node.algorithm.dispatch import Dispatch
-from node.algorithm.guard import GuardedAlgorithm
-from node.algorithm.links import Layout
+from node.algorithm.links.neighbourhood import Neighbourhood
+from node.algorithm.links.quantise import decode, encode
+from node.algorithm.links.sent_by_link import SentByLink
+from node.algorithm.links.tables import Layout
+from node.algorithm.links.variables import PULL, PUSH, Variable, Variables, nearest
 from node.algorithm.method import Method
-from node.algorithm.neighbourhood import Neighbourhood
 from node.algorithm.nodal import Nodal, after_news
-from node.algorithm.quantise import decode, encode
-from node.algorithm.sends import Sends
+from node.algorithm.plugins.guard import GuardedAlgorithm
 from node.algorithm.state import Now, Round, State, lengths
 from node.algorithm.tuning import Tuning
-from node.algorithm.variables import PULL, PUSH, Variable, Variables, nearest
 from node.algorithm.watched import LineNews, Watched
 from node.arrays import Array, Flags, Ints, all_set, any_set, everyone, nobody
 from node.costs.fleet import Fleet
@@ -66,7 +66,7 @@ class Iteration:
             graphs = {name: graph for graph in (PULL, PUSH) for name in names[graph]}
             self.neighbourhood = Neighbourhood(layout, ids, graphs, lambda: self.state, method.seed)
             self.neighbourhood.round = rounds
-            state.sends = Sends.first(len(demand), rounds)
+            state.sent_by_link = SentByLink.first(len(demand), rounds)
 
         # Differences do not survive a lost or overtaken message, so imperfect links take none.
         scales = None if method.imperfections else self.trigger.scales()
@@ -112,7 +112,7 @@ class Iteration:
 
         Those are the agents with a chosen link, and any that have no link to choose.
         """
-        sends = self.state.sends
+        sends = self.state.sent_by_link
         assert sends
         if len(flags[PULL]) == len(self.demand):
             if sends.values:
@@ -127,11 +127,13 @@ class Iteration:
     def _note(self, fired: tuple[Flags, Flags], around: Neighbourhood) -> None:
         """Record what has just been sent."""
         state = self.state
-        assert state.sends
-        state.sends.note_agents(around.round, fired)
+        assert state.sent_by_link
+        state.sent_by_link.note_agents(around.round, fired)
         if self.chosen:
             links = around.layout.outgoing
-            state.sends.note_links(around.round, self.chosen, self.variables, state.sent, links)
+            state.sent_by_link.note_links(
+                around.round, self.chosen, self.variables, state.sent, links
+            )
 
     def _send(self, variable: Variable, fired: Flags, now: Now) -> None:
         """Set a variable's sent value, in the rows that fired, to what receivers will hold."""
@@ -185,9 +187,9 @@ class Iteration:
 
     def _given_beyond(self, name: str) -> Array:
         state, around = self.state, self.neighbourhood
-        assert state.sends
+        assert state.sent_by_link
         assert around
-        return state.sends.given_beyond(name, state.sent, around.layout.outgoing)
+        return state.sent_by_link.given_beyond(name, state.sent, around.layout.outgoing)
 
     def credit(self, owed: Mapping[str, Array]) -> None:
         """Make up for what was missing from C ŝ in earlier rounds; see `Repair.take_owed`."""

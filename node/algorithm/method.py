@@ -5,11 +5,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from node.algorithm.fates import Imperfections
-from node.algorithm.guard import Guard
+from node.algorithm.links.loss_schedule import Imperfections
 from node.algorithm.nodal import Nodal
-from node.algorithm.rules import Algorithm, Tracking
-from node.algorithm.triggers import Trigger
+from node.algorithm.plugins.guard import Guard
+from node.algorithm.rules.tracking import Algorithm, Tracking
+from node.algorithm.rules.triggers import Trigger
 from node.algorithm.tuning import Tuning
 
 _Part = TypeVar("_Part", Algorithm, Trigger)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import structs
 
-from node.algorithm.proximal import Proximal, smoothing_rounds
-from node.algorithm.rules import Algorithm
+from node.algorithm.rules.proximal import Proximal, smoothing_rounds
+from node.algorithm.rules.tracking import Algorithm
 from node.algorithm.state import Round, State
 from node.algorithm.watched import LineNews, Watched, row_products
 from node.arrays import Array, padded
@@ -91,7 +91,9 @@ def after_news(state: State, news: Sequence[LineNews]) -> State:
     at_rating = [rating for own in news for _, rating in own.held]
     flows = np.concatenate([state.watched.flows(state.allocation), at_rating])
     allocation = watched.allocation(state.allocation[:, :1], flows)
-    sends = state.sends and structs.replace(state.sends, values=_padded(state.sends.values, width))
+    sends = state.sent_by_link and structs.replace(
+        state.sent_by_link, values=_padded(state.sent_by_link.values, width)
+    )
     return structs.replace(
         state,
         watched=watched,
@@ -100,7 +102,7 @@ def after_news(state: State, news: Sequence[LineNews]) -> State:
         allocation=allocation,
         sent=_padded(state.sent, width),
         memory=_padded(state.memory, width),
-        sends=sends,
+        sent_by_link=sends,
     )
 
 

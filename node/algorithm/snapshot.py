@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from msgspec import DecodeError, msgpack
 
-from node.algorithm.sends import Sends
-from node.algorithm.state import SavedSends, Snapshot, State
+from node.algorithm.links.sent_by_link import SentByLink
+from node.algorithm.links.variables import PULL, PUSH, Variable, Variables
+from node.algorithm.state import SavedSentByLink, Snapshot, State
 from node.algorithm.tuning import Tuning
-from node.algorithm.variables import PULL, PUSH, Variable, Variables
 from node.algorithm.watched import LineNews
 from node.arrays import Array
 from node.costs.fleet import Fleet
@@ -35,8 +35,8 @@ def save(state: State, variables: Variables, fleet: Fleet, links: bytes = b"") -
             _side_by_side(state.sent, variables.on_graph[PULL]),
             _side_by_side(state.sent, variables.on_graph[PUSH]),
         )
-    if state.sends:
-        saved.sends = _saved_sends(state.sends)
+    if state.sent_by_link:
+        saved.sends = _saved_sends(state.sent_by_link)
     if state.watched:
         saved.watched = state.watched.as_news()
     return msgpack.encode(saved)
@@ -73,7 +73,9 @@ def load(
             sent=_restored_sent(saved, like, variables),
             memory=_restored_memory(saved.memory, like.memory),
             trigger_memory=_restored_memory(saved.trigger_memory, like.trigger_memory),
-            sends=_restored_sends(saved.sends, variables) if saved.sends else like.sends,
+            sent_by_link=_restored_sends(saved.sends, variables)
+            if saved.sends
+            else like.sent_by_link,
             watched=like.watched,
         )
     except (DecodeError, ValueError) as error:
@@ -112,16 +114,16 @@ def _restored_sent(saved: Snapshot, like: State, variables: Variables) -> dict[s
     return sent
 
 
-def _saved_sends(sends: Sends) -> SavedSends:
-    return SavedSends(
+def _saved_sends(sends: SentByLink) -> SavedSentByLink:
+    return SavedSentByLink(
         by_agent=(sends.by_agent[PULL].tolist(), sends.by_agent[PUSH].tolist()),
         by_link=None if sends.by_link is None else sends.by_link.tolist(),
         values={name: _flat(array) for name, array in sends.values.items()},
     )
 
 
-def _restored_sends(saved: SavedSends, variables: Variables) -> Sends:
-    sends = Sends((np.array(saved.by_agent[PULL]), np.array(saved.by_agent[PUSH])))
+def _restored_sends(saved: SavedSentByLink, variables: Variables) -> SentByLink:
+    sends = SentByLink((np.array(saved.by_agent[PULL]), np.array(saved.by_agent[PUSH])))
     if saved.by_link is not None:
         sends.by_link = np.array(saved.by_link, np.int64)
         for variable in variables.travelling:

@@ -6,11 +6,11 @@ from typing import Protocol
 import numpy as np
 from msgspec import Struct
 
-from node.algorithm.draws import Draws
-from node.algorithm.faults import PlainError
-from node.algorithm.neighbourhood import Links, Neighbourhood, not_sent
-from node.algorithm.sends import Sends
+from node.algorithm.links.draws import Draws
+from node.algorithm.links.neighbourhood import Links, Neighbourhood, not_sent
+from node.algorithm.links.sent_by_link import SentByLink
 from node.algorithm.tuning import Tuning
+from node.algorithm.user_errors import PlainError
 from node.algorithm.watched import LineNews, Watched
 from node.arrays import Array, Number
 
@@ -37,7 +37,7 @@ class State(Struct, kw_only=True):
     memory: dict[str, Array]
     """The algorithm's further variables."""
     trigger_memory: dict[str, Array]
-    sends: Sends | None = None
+    sent_by_link: SentByLink | None = None
     """What the outgoing links were told, if the method has a user's class."""
     watched: Watched | None = None
     """Under line limits, what the agents know of the lines. Each is a column after the first."""
@@ -71,8 +71,8 @@ class State(Struct, kw_only=True):
             self.memory[name] = value
 
 
-class SavedSends(Struct, array_like=True):
-    """`Sends` as it is stored."""
+class SavedSentByLink(Struct, array_like=True):
+    """`SentByLink` as it is stored."""
 
     by_agent: tuple[list[int], list[int]]
     by_link: list[int] | None
@@ -98,7 +98,7 @@ class Snapshot(Struct, array_like=True):
     """Empty if it is the sum of `output`."""
     sent: tuple[list[Number], list[Number]] | None = None
     """Each graph's sent values side by side, if there are others than price and mismatch."""
-    sends: SavedSends | None = None
+    sends: SavedSentByLink | None = None
     links: bytes = b""
     """What the agent's links hold, if they are imperfect."""
     watched: list[LineNews] = []

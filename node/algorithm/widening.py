@@ -6,9 +6,9 @@ everything is then padded with zeros: nobody has yet sent anything of a new line
 
 from collections.abc import Sequence
 
-from node.algorithm.exchange import Exchange
-from node.algorithm.imperfect import ImperfectLinks
 from node.algorithm.iteration import Iteration
+from node.algorithm.links.exchange import Exchange
+from node.algorithm.links.imperfect import ImperfectLinks
 from node.algorithm.watched import LineNews
 from node.arrays import Array, padded
 

@@ -9,7 +9,7 @@ from node.algorithm.iteration import Iteration
 from node.arrays import Array
 from node.costs.regret import regret
 from node.protocol.messages import Appraisal, Command, Finish, check_range
-from node.protocol.summary import exponent
+from node.protocol.sites.summary import exponent
 
 Appraiser = Callable[[Iteration, Command], Appraisal]
 

@@ -9,14 +9,13 @@ coordinator answers with its current command, and a repeated command gets the sa
 import math
 from typing import Protocol
 
-from node.algorithm.faults import MethodError
+from node.algorithm.user_errors import MethodError
 from node.errors import InputError, RunError
 from node.protocol import messages
 from node.protocol.appraisal import appraise_agent, appraise_site
-from node.protocol.holdings import Holdings
-from node.protocol.outbox import Outlet
+from node.protocol.links.outbox import Outlet
+from node.protocol.local_inputs import LocalInputs
 from node.protocol.packing import unpack_method, unpack_unit
-from node.protocol.patience import DEFAULT_TIMEOUT, Patience
 from node.protocol.phases import (
     DONE,
     GATHERING,
@@ -27,8 +26,9 @@ from node.protocol.phases import (
     WIRING,
     Event,
 )
-from node.protocol.site import Site
-from node.protocol.site_data import STANDS
+from node.protocol.ping_timer import DEFAULT_TIMEOUT, PingTimer
+from node.protocol.sites.site import Site
+from node.protocol.sites.site_data import STANDS
 from node.protocol.worker import Worker
 
 # A site's owner hears of a silent coordinator after this many pings, as one may simply be lost.
@@ -68,14 +68,14 @@ class StateMachine:
         port: Port,
         now: float,
         timeout: float | None = None,
-        holdings: Holdings | None = None,
+        local_inputs: LocalInputs | None = None,
         agents: int = 1,
     ) -> None:
         self.id, self._life, self._port = id_, life, port
-        self._holdings = holdings or Holdings()
+        self._local_inputs = local_inputs or LocalInputs()
         self._own_timeout = timeout
-        self._patience = Patience(timeout or DEFAULT_TIMEOUT, agents, now)
-        self.site = Site(id_, self._holdings.site) if self._holdings.site else None
+        self._ping_timer = PingTimer(timeout or DEFAULT_TIMEOUT, agents, now)
+        self.site = Site(id_, self._local_inputs.site) if self._local_inputs.site else None
         self.phase = GATHERING
         self._worker: Worker | None = None
         self._issuer = self._generation = 0
@@ -96,7 +96,7 @@ class StateMachine:
     @property
     def timeout(self) -> float:
         """The seconds that any one wait may last."""
-        return self._patience.timeout
+        return self._ping_timer.timeout
 
     @property
     def waiting(self) -> list[int]:
@@ -127,7 +127,7 @@ class StateMachine:
         tick = self.tick
         if tick < math.inf:
             return tick
-        alarm = min(self._patience.ping_at, self._patience.lost_at)
+        alarm = min(self._ping_timer.ping_at, self._ping_timer.lost_at)
         return min(alarm, self.site.standing.alarm) if self.site else alarm
 
     @property
@@ -137,13 +137,13 @@ class StateMachine:
 
     def lose_contact(self, now: float) -> None:
         """The connection to the coordinator has broken. A successor must not wait a heartbeat."""
-        self._patience.ping_soon(now)
+        self._ping_timer.ping_soon(now)
 
     def from_coordinator(self, data: bytes, now: float) -> None:
         """Take a control message. Raises InputError if refused, RunError if the run is aborted."""
         try:
             message = messages.decode(messages.DOWNWARD, data)
-            self._patience.hear(now)
+            self._ping_timer.hear(now)
             if isinstance(message, messages.Command):  # In every round, so not in the slower match.
                 self._obey(message, now)
                 return
@@ -199,11 +199,11 @@ class StateMachine:
             ready = messages.Ready(self._generation, self._issuer, self._counters())
             self._reply(ready, Event.WELCOMED, now)
         elif phase is RESTING and not self._has_asked and self._has_news():
-            self._has_asked, self._patience.ping_at = True, now
+            self._has_asked, self._ping_timer.ping_at = True, now
         has_answered = self.phase is not phase
         if has_answered or now < self.alarm or self.done:
             return
-        if now >= self._patience.lost_at:
+        if now >= self._ping_timer.lost_at:
             advice = "Restart it" if self._issuer else "Check the address and the keys"
             raise RunError(
                 f"node {self.id}: no word from the coordinator ({self._port.coordinator}) "
@@ -222,7 +222,7 @@ class StateMachine:
         if self.phase is RESTING:
             self._rest(now)
         else:
-            self._patience.restart(now)
+            self._ping_timer.restart(now)
 
     def _reply(self, message: messages.Upward, event: Event, now: float) -> None:
         self.answer = messages.encode_briefly(message)
@@ -243,8 +243,8 @@ class StateMachine:
             return
         self._worker, self._serial, self.answer = worker, 0, b""
         self._issuer, self._generation = assignment.issuer, assignment.generation
-        self._patience.agents = assignment.agents
-        self._patience.set_timeout(self._own_timeout or assignment.timeout)
+        self._ping_timer.agents = assignment.agents
+        self._ping_timer.set_timeout(self._own_timeout or assignment.timeout)
         self._port.wire_up(assignment, worker.width)
         for sink in assignment.sinks:
             self.subscribed(sink.id)
@@ -254,13 +254,13 @@ class StateMachine:
 
     def _make_worker(self, assignment: messages.Assign) -> Worker | None:
         """The worker for an assignment, or None once the coordinator has been told why not."""
-        units = self._holdings.units
+        units = self._local_inputs.units
         if assignment.units is None and units is None:
             raise InputError(f"node {self.id}: its cost is Python code, which it was not given.")
         try:
             if units is None:
                 units = [unpack_unit(unit) for unit in assignment.units or ()]
-            method = unpack_method(assignment, self._holdings)
+            method = unpack_method(assignment, self._local_inputs)
             appraise = appraise_site if self.site else appraise_agent
             return Worker(assignment, method, units, self._port, appraise)
         except (InputError, MethodError) as error:
@@ -302,7 +302,7 @@ class StateMachine:
             return
         if report is None:
             if worker.round != round_before:
-                self._patience.restart(now)
+                self._ping_timer.restart(now)
             return
         if report.state:
             report.counters = self._counters()
@@ -324,21 +324,21 @@ class StateMachine:
         """Once a site knows that the coordinator is live, it waits however long that is away."""
         if not (self.site and news.live):
             return
-        self.site.is_live = self._patience.is_endless = True
-        self._patience.set_timeout(news.live)
+        self.site.is_live = self._ping_timer.is_endless = True
+        self._ping_timer.set_timeout(news.live)
         if news.notice:
             self.site.tell(news.notice)
-            self._patience.hurry(now)
+            self._ping_timer.hurry(now)
         elif self.phase is RESTING and not self._has_news():
             self.site.withdraw_notice()
             self._rest(now)
 
     def _rest(self, now: float) -> None:
         """Wait for the next heartbeat, unless the site has already changed again."""
-        self._patience.rest(now)
+        self._ping_timer.rest(now)
         self._has_asked = self._has_news()
         if self._has_asked:
-            self._patience.ping_at = now
+            self._ping_timer.ping_at = now
 
     def _has_news(self) -> bool:
         """Whether this is a resting site that needs a new interval."""
@@ -346,28 +346,28 @@ class StateMachine:
 
     def _chase(self, now: float) -> None:
         """Ping. From the second time on, also replace the connections that have stayed silent."""
-        patience = self._patience
-        if self.site and self.site.is_live and patience.unanswered >= PINGS_BEFORE_NOTICE:
+        ping_timer = self._ping_timer
+        if self.site and self.site.is_live and ping_timer.unanswered >= PINGS_BEFORE_NOTICE:
             self.site.tell(f"no word from the coordinator ({self._port.coordinator}). {STANDS}")
         # In a live network, a source may have turned us away before it knew that we belong.
-        if patience.pings or (patience.is_endless and self.phase is WIRING):
+        if ping_timer.pings or (ping_timer.is_endless and self.phase is WIRING):
             for link in self.waiting:
                 self._port.redial(link)
-        if patience.unanswered:
+        if ping_timer.unanswered:
             self._port.redial(None)
         has_proposal = self.site is not None and self.site.propose_again()
-        if self.phase is GATHERING or patience.unanswered or has_proposal:
+        if self.phase is GATHERING or ping_timer.unanswered or has_proposal:
             self._hello()
         if self.phase is not GATHERING:
             self._ping()
-        patience.count_ping(now)
+        ping_timer.count_ping(now)
 
     def _hello(self, echo: int = 0, *, is_leaving: bool = False) -> None:
         host, port = self._port.address
         hello = messages.Hello(
             messages.PROTOCOL, self.id, self._life, host, port, self._issuer, self._generation, echo
         )
-        hello.plugins = self._holdings.hashes
+        hello.plugins = self._local_inputs.hashes
         if self.site:
             hello.summary, hello.memory = self.site.summary, self.site.memory
             hello.leaving = is_leaving

@@ -22,7 +22,7 @@ from msgspec.msgpack import Decoder, Encoder
 from node.algorithm.change import Change as Change
 from node.algorithm.change import Limits as Limits
 from node.algorithm.change import Outlook
-from node.algorithm.fates import Imperfections
+from node.algorithm.links.loss_schedule import Imperfections
 from node.algorithm.tuning import Tuning
 from node.algorithm.watched import LineNews
 from node.arrays import LARGEST, Number
@@ -66,7 +66,7 @@ class Update(Message):
     `price` holds the variables of the pull graph side by side, and `mismatch` those of the push
     graph. `gap` is the rounds since the sender's previous update, so a lost one shows. A gap of 0
     marks a welcome, which proves the link and gives the values last sent when the generation began,
-    with the round in which they were. `node.protocol.narrow` says when the values are bytes.
+    with the round in which they were. `node.protocol.links.narrow` says when the values are bytes.
     On imperfect links a welcome has no values, and under repair the push graph's end with totals.
     """
 
@@ -405,7 +405,7 @@ class Survey(Command, tag=11):
     """To a live site: tell your demand, and bounds on your limits that are multiples of `grain`.
 
     With a `change`, it begins an interval: the site takes up its feed, and adds to its demand a
-    `share` of that of held sites. With `sides`, it pins its units; see `node.protocol.limits`.
+    `share` of that of held sites. With `sides`, it pins its units; see `sites.limits`.
     """
 
     change: Change | None = None

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from node.algorithm.change import as_limit
-from node.algorithm.guard import Guard, GuardedAlgorithm, GuardedTrigger
 from node.algorithm.method import Method
 from node.algorithm.nodal import Nodal
-from node.algorithm.proximal import Proximal
-from node.algorithm.rules import Algorithm, Surplus, Tracking
-from node.algorithm.triggers import TRIGGERS, Trigger
+from node.algorithm.plugins.guard import Guard, GuardedAlgorithm, GuardedTrigger
+from node.algorithm.rules.proximal import Proximal
+from node.algorithm.rules.tracking import Algorithm, Surplus, Tracking
+from node.algorithm.rules.triggers import TRIGGERS, Trigger
 from node.algorithm.tuning import Tuning
 from node.costs.units import Cost, Piecewise, Polynomial, Quadratic, Unit, ramp_of
-from node.protocol.holdings import Holdings
+from node.protocol.local_inputs import LocalInputs
 from node.protocol.messages import Assign, Limits, PackedPart, PackedPlugin, PackedUnit
 
 _POLYNOMIAL, _PIECEWISE, _QUADRATIC = range(3)
@@ -83,16 +83,16 @@ def _pack(part: Algorithm | Trigger, kinds: Sequence[Any]) -> Packed:
     return PackedPart(kinds.index(type(part)), settings)
 
 
-def unpack_method(assignment: Assign, holdings: Holdings) -> Method:
+def unpack_method(assignment: Assign, local_inputs: LocalInputs) -> Method:
     """The method again. Raises LookupError or TypeError if the numbers do not fit."""
     if isinstance(assignment.algorithm, PackedPart):
         algorithm = _unpack(assignment.algorithm, _RULES)
     else:
-        algorithm = GuardedAlgorithm(holdings.plugin(assignment.algorithm, Algorithm))
+        algorithm = GuardedAlgorithm(local_inputs.plugin(assignment.algorithm, Algorithm))
     if isinstance(assignment.trigger, PackedPart):
         trigger = _unpack(assignment.trigger, TRIGGERS)
     else:
-        trigger = GuardedTrigger(holdings.plugin(assignment.trigger, Trigger))
+        trigger = GuardedTrigger(local_inputs.plugin(assignment.trigger, Trigger))
     return Method(algorithm, trigger, assignment.tuning, assignment.seed, assignment.imperfections)
 
 

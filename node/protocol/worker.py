@@ -7,22 +7,22 @@ from contextlib import suppress
 import numpy as np
 
 from node.algorithm.change import Change, with_limits
-from node.algorithm.imperfect import ImperfectLinks
 from node.algorithm.iteration import Iteration
+from node.algorithm.links.imperfect import ImperfectLinks
+from node.algorithm.links.variables import PULL, PUSH
 from node.algorithm.method import Method
 from node.algorithm.nodal import Nodal
 from node.algorithm.snapshot import saved_links
-from node.algorithm.variables import PULL, PUSH
 from node.algorithm.watched import LineNews
 from node.algorithm.widening import take_news
 from node.arrays import Array, Flags, Ints
 from node.costs.units import Unit
 from node.protocol import messages
 from node.protocol.appraisal import Appraiser
-from node.protocol.inbox import Inbox
-from node.protocol.layout import fates_of, layout_of
+from node.protocol.links.inbox import Inbox
+from node.protocol.links.layout import layout_of, loss_schedule_of
+from node.protocol.links.outbox import Held, Outbox, Outlet
 from node.protocol.messages import check_range, compact
-from node.protocol.outbox import Held, Outbox, Outlet
 
 _MICROSECOND = 1e-6
 
@@ -54,7 +54,7 @@ class Worker:
         self.inbox = Inbox(assignment, iteration.variables, widest)
         self._links: ImperfectLinks | None = None
         """What stands between the inbox and its exchange, if links are imperfect."""
-        if layout and (fates := fates_of(assignment)):
+        if layout and (fates := loss_schedule_of(assignment)):
             exchange = self.inbox.exchange
             self._links = ImperfectLinks(iteration, layout, exchange, fates, assignment.round)
             if assignment.state and not assignment.live:
@@ -219,9 +219,9 @@ class Worker:
         """The whole values that each sink holds."""
         state, around = self.iteration.state, self.iteration.neighbourhood
         rounds = [assignment.round] * len(assignment.sinks)
-        if state.sends and around:
-            rounds = state.sends.told_at(around.layout.outgoing).tolist()
-        by_link = state.sends.values if state.sends else {}
+        if state.sent_by_link and around:
+            rounds = state.sent_by_link.told_at(around.layout.outgoing).tolist()
+        by_link = state.sent_by_link.values if state.sent_by_link else {}
         return [
             self._holding(round_, by_link, link)
             if by_link

@@ -12,7 +12,7 @@ import zmq
 from node.errors import RunError
 from node.protocol import endpoints, messages
 from node.protocol.machine import StateMachine
-from node.protocol.patience import DEFAULT_TIMEOUT
+from node.protocol.ping_timer import DEFAULT_TIMEOUT
 from node.transport import sockets
 from node.transport.keys import read_keys
 from node.transport.publisher import Publisher

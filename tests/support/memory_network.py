@@ -16,7 +16,7 @@ from coordinator.protocol.machine import Coordinator
 from coordinator.results.checkpoint import decode_checkpoint, encode_checkpoint
 from coordinator.results.intervals import Journal
 from node.errors import InputError, RunError
-from node.protocol.holdings import Holdings
+from node.protocol.local_inputs import LocalInputs
 from node.protocol.machine import StateMachine
 
 
@@ -44,8 +44,8 @@ class MemoryNode:
         self.alarm, self.error = math.inf, None
         self.skew = network.random.uniform(-1e3, 1e3), network.random.uniform(0.99, 1.01)
         network.routes[self.route] = network.hosts[self.address[0]] = self
-        holdings = network.holdings(id_)
-        self.machine = StateMachine(id_, self.life, self, self.clock(), None, holdings)
+        local_inputs = network.local_inputs(id_)
+        self.machine = StateMachine(id_, self.life, self, self.clock(), None, local_inputs)
         self.act(lambda: None)
 
     def clock(self):
@@ -118,9 +118,9 @@ class MemoryNode:
 
 
 class MemoryNetwork:
-    def __init__(self, job, seed=0, weather=None, absent=(), holdings=None):
-        forked = Holdings(plugins=[*job.settings.plugins.values()])
-        self.holdings = holdings or (lambda _: forked)
+    def __init__(self, job, seed=0, weather=None, absent=(), local_inputs=None):
+        forked = LocalInputs(plugins=[*job.settings.plugins.values()])
+        self.local_inputs = local_inputs or (lambda _: forked)
         self.job, self.weather, self.random = job, weather or Weather(), random.Random(seed)
         self.now, self.queue, self.numbers = 0.0, [], itertools.count(1)
         self.routes, self.hosts, self.nodes = {}, {}, {}

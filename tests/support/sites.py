@@ -15,9 +15,9 @@ from coordinator.reference.shortage import nearest_dispatch
 from coordinator.settings import Settings
 from etdgt import Agent, Polynomial, Unit
 from node.errors import UnmetError
-from node.protocol.holdings import Holdings
-from node.protocol.site_data import SiteData
-from node.protocol.standing import WAITS
+from node.protocol.local_inputs import LocalInputs
+from node.protocol.sites.set_point import WAITS
+from node.protocol.sites.site_data import SiteData
 from tests.support.memory_network import MemoryNetwork, Weather
 from topologies.graphs.members import restrict
 
@@ -58,7 +58,7 @@ class Sites(MemoryNetwork):
 
     def holdings_of(self, id_):
         plugins = [*self.job.settings.plugins.values()]
-        return Holdings(self.data[id_].units, plugins=plugins, site=self.data[id_])
+        return LocalInputs(self.data[id_].units, plugins=plugins, site=self.data[id_])
 
     def change(self, id_, **values):
         self.data[id_].change(**values)

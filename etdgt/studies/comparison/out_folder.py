@@ -17,7 +17,7 @@ import cloudpickle
 from coordinator.results.archive import load_run, replacing
 from coordinator.results.folder import lock_folder
 from etdgt.studies.comparison.results import Run
-from node.algorithm.plugin import Plugin
+from node.algorithm.plugins.loading import Plugin
 from node.errors import InputError
 from topologies.case import Case
 from topologies.formats.toml_writer import text_to_hash

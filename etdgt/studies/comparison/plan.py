@@ -21,7 +21,7 @@ from etdgt.studies.comparison.rows import (
     default_rows,
     named_row,
 )
-from node.algorithm.plugin import find_class, load_module, parameters
+from node.algorithm.plugins.loading import find_class, load_module, parameters
 from node.errors import InputError
 from node.watchdog import watchdog
 from topologies.case import Case

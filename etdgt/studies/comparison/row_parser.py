@@ -10,7 +10,7 @@ from coordinator.settings import Settings, options_of, parse_step, parse_values
 from etdgt.studies.comparison.plan import VARIABLE
 from etdgt.studies.comparison.results import shown
 from etdgt.studies.comparison.rows import CASE_KEYS, LINK_KEYS, Row, named_row
-from node.algorithm.plugin import Part, Plugin
+from node.algorithm.plugins.loading import Part, Plugin
 from node.errors import InputError
 from topologies.checks.values import at, show, suggestion
 

@@ -13,7 +13,7 @@ from coordinator.engines import launcher, local_nodes
 from coordinator.engines.hooks import Hooks
 from coordinator.settings import Settings
 from node import fork_server, host
-from node.protocol import patience
+from node.protocol import ping_timer
 from node.transport import connections, meter
 
 PATIENT = Settings(timeout=600)  # Beyond any test's own limit, so a wait for it fails the test.
@@ -77,7 +77,7 @@ def test_nodes_that_all_fail_end_the_run(monkeypatch, forked, pair):
 
 def test_no_round_waits_for_a_ping(monkeypatch, forked, pair):
     monkeypatch.setattr(connections, "MOST_IN_A_ROW", 1)
-    monkeypatch.setattr(patience, "ping_pause", lambda *_: 600)
+    monkeypatch.setattr(ping_timer, "ping_pause", lambda *_: 600)
     assert launcher.run(pair, Settings(timeout=3000), Hooks()).verified
 
 

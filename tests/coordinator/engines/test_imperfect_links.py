@@ -15,9 +15,9 @@ from coordinator.protocol.pace import Pace
 from coordinator.settings import Settings
 from etdgt import Agent, Geometric, Polynomial, Unit, cli
 from node import arrays
-from node.algorithm.fates import LOST, Fates
-from node.algorithm.repair import Repair
-from node.protocol.inbox import Inbox
+from node.algorithm.links.loss_schedule import LOST, LossSchedule
+from node.algorithm.links.repair import Repair
+from node.protocol.links.inbox import Inbox
 from tests.support import link_methods
 from tests.support.memory_network import MemoryNetwork, Weather
 from tests.support.processes import checkpoint_round, until
@@ -43,7 +43,7 @@ def plain_model(case, settings):
         for graph in (case.pull, case.push)
     )
     links = sorted(pull.keys() | push.keys())
-    fates = Fates(settings.imperfections, settings.run_seed, case.ids, *np.array(links).T)
+    fates = LossSchedule(settings.imperfections, settings.run_seed, case.ids, *np.array(links).T)
     price, mismatch, output = np.zeros(size), case.demand[:, 0].copy(), np.zeros(size)
     given, taken = np.zeros(size), dict.fromkeys(links, 0.0)
     held, due, lost = dict.fromkeys(links, (-1, 0.0, 0.0)), defaultdict(list), 0

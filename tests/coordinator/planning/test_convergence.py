@@ -13,7 +13,7 @@ from coordinator.planning.controller import Controller, ControlState
 from coordinator.planning.plan import make_plan
 from coordinator.settings import ALGORITHMS, Settings
 from node.algorithm.iteration import Iteration
-from node.algorithm.triggers import Adaptive
+from node.algorithm.rules.triggers import Adaptive
 from node.costs.units import Piecewise, Polynomial, Quadratic, Unit
 from node.errors import InputError
 from tests.support.random_cases import GRAPHS, KINDS, random_case

@@ -12,7 +12,7 @@ from coordinator.job import make_job, with_profile
 from coordinator.planning.lines.transfer import Transfer
 from coordinator.settings import Settings
 from etdgt import Agent, Line, Polynomial, Unit
-from node.algorithm.proximal import Proximal
+from node.algorithm.rules.proximal import Proximal
 from node.algorithm.watched import LineNews
 from tests.support import link_methods
 from tests.support.grids import random_grid, transfer_factors, triangle

@@ -13,7 +13,7 @@ from coordinator.job import make_job
 from coordinator.protocol import rounds
 from coordinator.settings import Settings
 from etdgt import load_case
-from node.algorithm.repair import Repair
+from node.algorithm.links.repair import Repair
 from node.protocol import messages
 from tests.support.memory_network import MemoryNetwork, MemoryNode, Weather
 from tests.support.storms import (

@@ -10,7 +10,7 @@ from coordinator.reference.certificate import certify
 from coordinator.settings import Settings
 from node.costs.fleet import Fleet
 from node.costs.regret import regret
-from node.protocol.holdings import Holdings
+from node.protocol.local_inputs import LocalInputs
 from tests.support import methods
 from tests.support.memory_network import MemoryNetwork
 from tests.support.random_cases import KINDS, random_case
@@ -99,8 +99,8 @@ def test_demand_that_a_constraint_rules_out_is_found():
 
 def test_a_node_of_the_wrong_kind_is_refused():
     sites = Sites(CASE, Settings())
-    whole = MemoryNetwork(make_job(CASE, Settings()), holdings=sites.holdings_of)
-    sites.holdings = lambda _: Holdings()
+    whole = MemoryNetwork(make_job(CASE, Settings()), local_inputs=sites.holdings_of)
+    sites.local_inputs = lambda _: LocalInputs()
     for network, words in (sites, "own data with --agent"), (whole, "Drop --agent"):
         assert not network.run().verified
         assert words in str(network.nodes["a"].error)

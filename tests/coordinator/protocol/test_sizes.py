@@ -4,7 +4,7 @@ import pytest
 
 import etdgt
 from coordinator import job
-from coordinator.protocol import keeper, rounds
+from coordinator.protocol import checkpoint_writer, rounds
 from etdgt import Agent, InputError, Polynomial, Unit
 
 
@@ -16,13 +16,13 @@ def fleet(units, resources):
 
 @pytest.mark.slow
 def test_470_units_and_1000_resources_run_through_a_snapshot(monkeypatch):
-    sizes, write = [], keeper.Keeper.write
+    sizes, write = [], checkpoint_writer.CheckpointWriter.write
 
     def measured(self):
         sizes.extend(map(len, self.checkpoint.states))
         write(self)
 
-    monkeypatch.setattr(keeper.Keeper, "write", measured)
+    monkeypatch.setattr(checkpoint_writer.CheckpointWriter, "write", measured)
     monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 1)
     # The central solution would take most of the time, and two rounds come nowhere near it.
     monkeypatch.setattr(job, "solve_reference", lambda case, _: job.no_reference(case))

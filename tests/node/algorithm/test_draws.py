@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from node.algorithm.draws import Draws, keys_of
+from node.algorithm.links.draws import Draws, keys_of
 
 KEYS = keys_of(map(str, range(2000)))
 

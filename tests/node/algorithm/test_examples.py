@@ -8,7 +8,7 @@ from coordinator.engines.simulator import simulate
 from coordinator.job import make_job
 from coordinator.protocol import rounds
 from coordinator.settings import Settings, with_values
-from node.algorithm.plugin import Plugin
+from node.algorithm.plugins.loading import Plugin
 from tests.support.memory_network import MemoryNetwork
 from tests.support.outside import CHECKOUT
 from tests.support.sites import live

@@ -7,9 +7,9 @@ from coordinator.engines.simulated_network import SimulatedNetwork
 from coordinator.loop.changes import changes_between
 from coordinator.planning.plan import make_plan
 from coordinator.settings import Settings
-from node.algorithm.exchange import Exchange, OneAgentsWeights
-from node.algorithm.repair import Repair
-from node.algorithm.variables import Variables
+from node.algorithm.links.exchange import Exchange, OneAgentsWeights
+from node.algorithm.links.repair import Repair
+from node.algorithm.links.variables import Variables
 from node.costs.units import Polynomial, Unit
 from topologies.build import build_case
 from topologies.case import Agent

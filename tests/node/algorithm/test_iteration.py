@@ -11,8 +11,8 @@ from coordinator.planning.plan import make_plan
 from coordinator.planning.spectrum import Matrix
 from coordinator.settings import Settings
 from node.algorithm.iteration import Iteration
-from node.algorithm.quantise import decode
-from node.algorithm.triggers import Adaptive
+from node.algorithm.links.quantise import decode
+from node.algorithm.rules.triggers import Adaptive
 from node.costs.units import Polynomial, Unit
 from tests.support.random_cases import GRAPHS, KINDS, SMOOTH, random_case
 from topologies.build import build_case

@@ -11,8 +11,8 @@ from coordinator.engines.simulator import simulate
 from coordinator.job import make_job
 from coordinator.protocol import rounds
 from coordinator.settings import Settings, parse_values, with_values
-from node.algorithm.plugin import Plugin, load_module
-from node.protocol.holdings import Holdings
+from node.algorithm.plugins.loading import Plugin, load_module
+from node.protocol.local_inputs import LocalInputs
 from tests.support import methods
 from tests.support.memory_network import MemoryNetwork, Weather
 from tests.support.outside import CHECKOUT
@@ -146,12 +146,12 @@ def test_a_node_takes_a_class_only_from_a_file_that_it_was_given(tmp_path):
     (tmp_path / "other.py").write_text("")
     job = make_job(SMALL, loaded({"share": 0.1}, trigger=DYNAMIC, tolerance=0.01))
     right, wrong = (
-        Holdings(modules=dict([load_module(str(path))]))
+        LocalInputs(modules=dict([load_module(str(path))]))
         for path in (DYNAMIC.source, tmp_path / "other.py")
     )
-    result = MemoryNetwork(job, holdings=lambda _: right).run()
+    result = MemoryNetwork(job, local_inputs=lambda _: right).run()
     assert np.array_equal(result.sent, simulate(SMALL, job.settings).sent)
-    network = MemoryNetwork(job, holdings=lambda id_: wrong if id_ == "2" else right)
+    network = MemoryNetwork(job, local_inputs=lambda id_: wrong if id_ == "2" else right)
     assert "node 2 did not join" in network.run().message
     assert "none of its --plugin files is the same" in str(network.nodes["2"].error)
 

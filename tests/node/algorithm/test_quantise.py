@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from node.algorithm.quantise import decode, encode
+from node.algorithm.links.quantise import decode, encode
 
 
 def test_codes_fit_16_bits_and_keep_8_bits_of_any_difference():

@@ -4,9 +4,9 @@ import struct
 
 import pytest
 
-from node.algorithm.variables import PULL, PUSH, Variables
+from node.algorithm.links.variables import PULL, PUSH, Variables
+from node.protocol.links.narrow import Packing
 from node.protocol.messages import JunkError
-from node.protocol.narrow import Packing
 
 WIDTHS = {"code": 2, "half": 1, "price": 1, "mismatch": 1}
 NAMES = ["code", "half", "price"], ["mismatch"]

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from node.algorithm.fates import NEVER, Outage
+from node.algorithm.links.loss_schedule import NEVER, Outage
 from node.errors import InputError
 from topologies.case import Case
 from topologies.checks.values import at, identifier, items, listing, number, show

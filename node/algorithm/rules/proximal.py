@@ -1,0 +1,66 @@
+"""The update rule for costs that are not strongly convex, or on which the paper's crawls."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from node.algorithm.rules.tracking import Algorithm, Tracking
+from node.algorithm.state import Round
+from node.algorithm.tuning import Tuning
+from node.arrays import Array
+
+
+@dataclass(frozen=True)
+class Proximal(Tracking):
+    """Tracking for any convex cost. A unit moves from its last output against an inertia ρ:
+
+    s̄ ← s̄ + (s − s̄) / τ,  with τ = 5 + L / 3
+    x ← x + (R x̂ − x̂) + α (s + L Δs̄)
+    s ← s + (C ŝ − ŝ)
+    w ← argmin F(w) − (x + g ρ s)ᵀw + (k ρ / 2)·‖w − w_old‖²,  for each of an agent's k free units
+    s ← s − Δw
+    x ← x + α f Δs
+
+    A linear unit and the price would swing about each other for ever. Three terms damp them: units
+    take up a share g of the mismatch beside them, the price looks f rounds ahead, and where the
+    swing is slow it looks a lead of L rounds further, along a mismatch smoothed enough to allow it.
+    At rest s = 0 and w = w_old, so every added term vanishes and the optimum is not moved.
+
+    With no inertia, this is the paper's rule.
+    """
+
+    name = "proximal-tracking"
+    any_cost = True
+    # g. It damps the swing between a linear unit and the price. The stopping rule needs g ≤ 1.
+    UPTAKE = 0.8
+    # f. It damps that swing where little mismatch passes. The stopping rule needs α f / ρ ≤ 1.
+    FORESIGHT = 6.0
+
+    def start(self, now: Round) -> dict[str, Array]:
+        return {"smooth": np.zeros_like(now.mismatch)}
+
+    def update(self, now: Round) -> dict[str, Array]:
+        inertia, lead = now.tuning.inertia, now.tuning.lead
+        if not inertia:
+            return super().update(now)
+        price, smooth = now.price + self.price_change(now), now.mismatch
+        if lead:
+            trend = (now.mismatch - now.memory["smooth"]) / smoothing_rounds(lead)
+            price = price + (now.step * lead) * trend
+            smooth = now.memory["smooth"] + trend
+        mismatch = now.mismatch + now.exchange["mismatch"]
+        allocation = now.answer(price + (self.UPTAKE * inertia) * mismatch, inertia)
+        change = allocation - now.allocation
+        price = price + (self.FORESIGHT * now.step) * (now.exchange["mismatch"] - change)
+        mismatch = mismatch - change
+        return {"price": price, "allocation": allocation, "mismatch": mismatch, "smooth": smooth}
+
+
+def smoothing_rounds(lead: float) -> float:
+    """τ. A longer lead would magnify more of the noise."""
+    return 5 + lead / 3
+
+
+def rule_name(rule: Algorithm, tuning: Tuning) -> str:
+    """What results call a rule. Without inertia, the proximal rule is the paper's."""
+    return Tracking.name if isinstance(rule, Proximal) and not tuning.inertia else rule.name

@@ -1,0 +1,168 @@
+"""The part of a node that brings its own agent: its feed goes in, and its set-points come out."""
+
+from dataclasses import replace
+
+import numpy as np
+from msgspec import structs
+
+from node.algorithm.change import Change
+from node.algorithm.iteration import Iteration
+from node.arrays import Array
+from node.protocol import messages
+from node.protocol.sites import limits
+from node.protocol.sites.set_point import StandingSetPoint
+from node.protocol.sites.site_data import STANDS, News, SetPoint, SiteData
+
+
+class Site:
+    """Stands between a node's `StateMachine` and the `SiteData` that its owner changes."""
+
+    def __init__(self, id_: str, data: SiteData) -> None:
+        self._id, self._data = id_, data
+        self.summary = data.summary
+        self.standing = StandingSetPoint(data, self._give_corrected)
+        self.is_live = False
+        """Whether the coordinator has said that it is live."""
+        self.taken = data.first
+        """The demand, limits and costs that the latest interval began with, packed."""
+        self._proposed = b""
+        """Values with a new summary, for which the coordinator will plan anew. They are kept until
+        they are answered, so that a restless feed cannot keep it planning for ever."""
+        self.memory: messages.Memory | None = None
+        """What it can tell a coordinator that has lost its folder."""
+        self._snapshot = b""
+        """The state at the last `Announce`, for the same occasion."""
+        self._agents = 1
+        self._demand: list[float] = []
+        """What the latest `Survey` is to be told."""
+        self._allocation: list[float] = []
+        self._outputs: Array = np.zeros(0)
+        """The set-point to be, if the interval is announced, in all and by unit."""
+        self._notice = ""
+        """What the owner was last told, so that it is not said twice."""
+        self._outcome = ""
+        """What was wrong with the latest interval, if anything."""
+
+    def has_changed(self) -> bool:
+        """Whether the owner has changed anything since the latest interval began."""
+        return self._data.values() != self.taken
+
+    def note_change(self, now: float, progress: object) -> None:
+        """The feed has changed. While there is trouble, no new set-point is worth waiting for."""
+        if self._notice == self._outcome:
+            self.standing.note_change(now, progress)
+        else:
+            self.standing.correct()
+
+    def fill_in(self, assignment: messages.Assign) -> None:
+        """Give an assignment our own snapshot, if a live coordinator has none."""
+        self._agents = assignment.agents
+        if assignment.live and not assignment.state:
+            assignment.state = self._snapshot
+
+    def prepare(self, command: messages.Command, iteration: Iteration) -> None:
+        """Do the site's share of a command, before the worker begins it."""
+        if isinstance(command, messages.Survey):
+            if command.sides:
+                command.change = self._pin(command.sides, iteration)
+            elif command.change:
+                self._take_feed(command.change, command.share, iteration)
+        elif isinstance(command, messages.Announce):
+            if not self.is_live and self.has_changed():
+                self.tell("the coordinator is not --live, so it took none of the changes.")
+            self._announce(command, iteration)
+
+    def complete(
+        self, report: messages.Report, command: messages.Command | None, iteration: Iteration
+    ) -> None:
+        """Do the site's share of a report."""
+        state = iteration.state
+        if isinstance(command, messages.Survey):
+            report.demand = self._demand
+            report.span = limits.span(iteration.fleet, state.output, command.grain)
+            if self.summary is not self._data.summary:
+                report.span.units = self.summary.units
+            if command.sides and all(command.sides):
+                report.span.cost = iteration.fleet.cost(self._outputs)
+        elif report.state:
+            self._allocation, self._outputs = state.allocation[0].tolist(), state.output.copy()
+
+    def tell(self, notice: str) -> None:
+        """Give the owner a notice, unless it is the last one again."""
+        if notice != self._notice:
+            self._notice = notice
+            self._data.listener(News(notice=notice))
+
+    def withdraw_notice(self) -> None:
+        """Any trouble has passed, so the outcome of the latest interval stands again."""
+        self.tell(self._outcome)
+
+    def propose_again(self) -> bool:
+        """Whether a new summary is still unanswered. If so, it is brought up to date.
+
+        The method may not suit the costs that were proposed, and only others can end that halt.
+        """
+        if self._proposed:
+            self._proposed = self._data.values()
+            self._summarise(self._proposed)
+        return bool(self._proposed)
+
+    def _summarise(self, values: bytes) -> None:
+        units = self._data.summary_at(values)
+        if units != self.summary.units:
+            self.summary, self._proposed = structs.replace(self.summary, units=units), values
+
+    def _take_feed(self, change: Change, share: list[float], iteration: Iteration) -> None:
+        """The coordinator does not know what has changed, so the site fills that in."""
+        self.taken = self._proposed or self._data.values()
+        self._summarise(self.taken)
+        iteration.reprice([self._data.costs_at(self.taken)])
+        self._demand, change.limits = self._data.unpack(self.taken)
+        change.demand = np.add(self._demand, share).tolist() if share else self._demand
+
+    def _pin(self, sides: list[int], iteration: Iteration) -> Change:
+        """Hold the units at their limits, and want of those resources just what they give."""
+        units = self._data.units_at(self.taken)
+        self._outputs, pinned = limits.pin(units, iteration.state.output, sides)
+        self._allocation = self._outputs.sum(axis=0).tolist()
+        self._demand = np.where(sides, self._allocation, iteration.demand[0]).tolist()
+        return Change(self._demand, pinned)
+
+    def _announce(self, command: messages.Announce, iteration: Iteration) -> None:
+        self._proposed = b""
+        point, notice = None, command.cause and f"interval {command.interval}: {command.cause}"
+        if command.cause and not command.shortfall:
+            notice += f" {STANDS}"
+        else:
+            point = self.standing.replace(self._set_point(command, iteration))
+        self._notice = self._outcome = notice
+        self._data.listener(News(point, notice, self.taken))
+        self.standing.correct()
+        if self.is_live:
+            self._remember(command, iteration, is_dispatched=point is not None)
+
+    def _set_point(self, command: messages.Announce, iteration: Iteration) -> SetPoint:
+        point = SetPoint(
+            self._id,
+            command.interval,
+            self._allocation,
+            iteration.state.price[0].tolist(),
+            self._outputs.tolist(),
+            status="infeasible" if command.shortfall else "verified",
+            shortfall=list(map(float, command.shortfall)) or [0.0] * len(self._allocation),
+        )
+        # A user's algorithm may end just outside a limit, and that is no news.
+        return replace(self._data.clip(point, self.taken), status=point.status)
+
+    def _remember(
+        self, command: messages.Announce, iteration: Iteration, *, is_dispatched: bool
+    ) -> None:
+        memory = messages.Memory(command.interval, self._agents, command.held)
+        if is_dispatched:
+            memory.demand, memory.output = self._data.unpack(self.taken)[0], self._allocation
+        elif self.memory:
+            memory.demand, memory.output = self.memory.demand, self.memory.output
+        self.memory, self._snapshot = memory, iteration.save()
+
+    def _give_corrected(self, point: SetPoint) -> None:
+        self._data.listener(News(point, self._notice))
