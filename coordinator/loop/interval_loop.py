@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from coordinator.job import Job, make_job
+from coordinator.loop.day.source import RollingRows
 from coordinator.loop.judges import CertificateJudge, Judge, ReferenceJudge
 from coordinator.loop.logbook import Logbook
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.outcome import make_result, with_overloads
 from coordinator.loop.records import Records
-from coordinator.loop.rolling import RollingRows
 from coordinator.loop.site_feeds import SiteFeeds
 from coordinator.loop.site_kinds import check_kinds
 from coordinator.loop.sources import ProfileRows, SingleCase, Source

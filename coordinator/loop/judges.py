@@ -9,10 +9,10 @@ import numpy as np
 from coordinator.job import no_reference
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.tasks import Appraise
-from coordinator.reference.certificate import certify
+from coordinator.reference.model.cost_terms import costs_by_period
 from coordinator.reference.solve import Reference, solve_reference
-from coordinator.reference.terms import costs_by_period
-from coordinator.reference.verdict import is_outside, objection
+from coordinator.reference.verdict.certificate import certify
+from coordinator.reference.verdict.comparison import is_outside, objection
 from coordinator.results.result import Result
 from node.arrays import Array
 from node.protocol.messages import Appraisal

@@ -3,7 +3,7 @@
 from typing import Any
 
 from coordinator.loop.monitor import Monitor
-from coordinator.reference.flows import flows_at
+from coordinator.reference.model.flows import flows_at
 from coordinator.reference.solution import line_flows
 
 

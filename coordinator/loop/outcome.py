@@ -8,7 +8,7 @@ import numpy as np
 from coordinator.job import no_reference
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.nodal import prices_and_lines
-from coordinator.reference.overloads import Dispatch, overload_warning
+from coordinator.reference.verdict.overloads import Dispatch, overload_warning
 from coordinator.results.intervals import Interval
 from coordinator.results.result import Links, Reached, Result, Seconds, Traffic
 from node.algorithm.rules.proximal import rule_name

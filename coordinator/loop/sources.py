@@ -10,11 +10,11 @@ from coordinator.loop.judges import Judge
 from coordinator.loop.logbook import Logbook
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.outcome import with_dispatch, with_intervals
-from coordinator.loop.stores import with_schedules
+from coordinator.loop.store_charges import with_schedules
 from coordinator.loop.tasks import Announce, Save, Task, Tasks
 from coordinator.planning.plan import Plan
 from coordinator.planning.scales import measure_scales
-from coordinator.reference.shortage import nearest_dispatch
+from coordinator.reference.infeasibility.nearest import nearest_dispatch
 from coordinator.reference.solve import Reference
 from coordinator.results.checkpoint import MonitorState
 from coordinator.results.result import Result

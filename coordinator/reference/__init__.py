@@ -1,12 +1,8 @@
 """The central solution, and the verdict that compares a run with it.
 
-`solve` is the way in. Of the agents' code it imports only the data in `node.costs.units`, so that
-a fault there cannot hide itself. `certificate` is the verdict for sites, which have no reference.
-`shortage` gives the dispatch where demand cannot be met.
+`solve` is the way in. It hands the `model` of a case to one of the `solvers`, and turns to
+`infeasibility` if demand cannot be met. `verdict` judges a run.
 
-`time_rows` adds ramps and stores to a `program`, `storage` follows a store's charge, and
-`dead_ends` finds what must give way when they leave no solution.
-
-`line_limits` solves a grid, with the rows of `network`, and `congestion` names the lines that
-cannot carry its demand. `flows` serves the verdict, and the warning of `overloads`.
+Of the agents' code this package imports only the data in `node.costs.units`, so that a fault there
+cannot hide itself.
 """

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from coordinator.combinations import check_combination
-from coordinator.reference.one_resource import solve_single
+from coordinator.reference.model.storage import as_plain_units
 from coordinator.reference.solution import LineFlow, Solution
-from coordinator.reference.storage import as_plain_units
+from coordinator.reference.solvers.one_resource import solve_single
 from node.arrays import Array
 from node.errors import InputError
 from topologies.case import Case
@@ -57,7 +57,7 @@ def _solve(case: Case, line_limits: bool) -> Solution:
     if case.resources == 1 and not line_limits:
         return solve_single(as_plain_units(case))
     # Imported late: scipy is slow to load, and `run` has its nodes' libraries load meanwhile.
-    from coordinator.reference.line_limits import solve_with_lines
-    from coordinator.reference.many_resources import solve_multi
+    from coordinator.reference.solvers.line_limits import solve_with_lines
+    from coordinator.reference.solvers.many_resources import solve_multi
 
     return solve_with_lines(case) if line_limits else solve_multi(case)

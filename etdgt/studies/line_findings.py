@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coordinator.reference.overloads import Dispatch, overload_warning
 from coordinator.reference.solve import Reference, solve_reference
+from coordinator.reference.verdict.overloads import Dispatch, overload_warning
 from coordinator.results.nodal import EXACT, full_lines
 from node.errors import InputError
 from topologies.case import Case

@@ -11,7 +11,7 @@ import pytest
 
 import etdgt
 from coordinator.job import make_job
-from coordinator.reference.shortage import nearest_dispatch
+from coordinator.reference.infeasibility.nearest import nearest_dispatch
 from coordinator.settings import Settings
 from etdgt import Agent, Polynomial, Unit
 from node.errors import UnmetError

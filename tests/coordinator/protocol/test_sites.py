@@ -6,7 +6,7 @@ import pytest
 import etdgt
 from coordinator.job import make_job
 from coordinator.protocol import rounds
-from coordinator.reference.certificate import certify
+from coordinator.reference.verdict.certificate import certify
 from coordinator.settings import Settings
 from node.costs.fleet import Fleet
 from node.costs.regret import regret

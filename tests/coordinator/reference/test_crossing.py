@@ -5,7 +5,7 @@ import math
 import pytest
 from scipy.optimize import brentq
 
-from coordinator.reference.crossing import Sample, crossing
+from coordinator.reference.solvers.crossing import Sample, crossing
 
 
 def search(function, low, high):

@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import linprog
 
 import etdgt
-from coordinator.reference.flows import flows_of
+from coordinator.reference.model.flows import flows_of
 from coordinator.reference.solution import CongestedError
-from coordinator.reference.verdict import objection
+from coordinator.reference.verdict.comparison import objection
 from etdgt import Agent, InputError, Line, Polynomial, Unit
 from node.errors import UnmetError
 from tests.support.grids import random_grid, transfer_factors, triangle

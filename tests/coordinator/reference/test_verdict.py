@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import etdgt
-from coordinator.reference.verdict import objection
+from coordinator.reference.verdict.comparison import objection
 from etdgt import Agent, Polynomial, Unit
 
 

@@ -16,12 +16,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from coordinator.reference.costs import slopes
-from coordinator.reference.network import network_rows
-from coordinator.reference.rows import Matrix as Matrix
-from coordinator.reference.rows import Rows
-from coordinator.reference.terms import Term, costs_by_period, term_for
-from coordinator.reference.time_rows import add_ramp, add_store
+from coordinator.reference.model.cost_terms import Term, costs_by_period, term_for
+from coordinator.reference.model.costs import slopes
+from coordinator.reference.model.line_rows import network_rows
+from coordinator.reference.model.rows import Matrix as Matrix
+from coordinator.reference.model.rows import Rows
+from coordinator.reference.model.time_rows import add_ramp, add_store
 from node.arrays import Array, Ints
 from node.costs.units import Piecewise, Unit
 from topologies.case import Case, Grid

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from coordinator.job import no_reference
+from coordinator.loop.day.windows import Solved, solve_window
 from coordinator.loop.judges import Judge
 from coordinator.loop.logbook import Logbook
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.outcome import with_intervals
 from coordinator.loop.sources import place_in_day
-from coordinator.loop.stores import charges_by_agent, courses, waste_warning
+from coordinator.loop.store_charges import charges_by_agent, courses, waste_warning
 from coordinator.loop.tasks import Save, Task, Tasks
-from coordinator.loop.windows import Solved, solve_window
 from coordinator.planning.plan import Plan
 from coordinator.planning.scales import measure_scales
+from coordinator.reference.model.cost_terms import costs_by_period
 from coordinator.reference.solve import Reference
-from coordinator.reference.terms import costs_by_period
 from coordinator.results.checkpoint import MonitorState
 from coordinator.results.intervals import Interval
 from coordinator.results.result import Result

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from coordinator.reference.interior_point import ACCEPTED, Point, optimise
-from coordinator.reference.program import Program
+from coordinator.reference.model.program import Program
 from coordinator.reference.solution import Solution
+from coordinator.reference.solvers.interior_point import ACCEPTED, Point, optimise
 from node.errors import RunError, UnmetError
 from topologies.case import Case, Grid
 
@@ -25,7 +25,7 @@ def solution_at(case: Case, program: Program, point: Point) -> Solution:
     if (curved.diagonal()[: program.low.size] == 1).all():  # Every cost is strictly convex.
         unique = True
     else:
-        from coordinator.reference.linear_programs import is_unique
+        from coordinator.reference.solvers.linear_programs import is_unique
 
         unique = is_unique(program, point, curved)
     allocation = np.zeros_like(case.demand)
@@ -46,8 +46,8 @@ def optimum(case: Case, grid: Grid | None = None) -> tuple[Program, Point]:
         least = min(least, error)
         if boost == 1:
             # scipy.optimize is slow to import, and most cases never need it.
-            from coordinator.reference.congestion import check_carried
-            from coordinator.reference.linear_programs import check_bounded, check_feasible
+            from coordinator.reference.solvers.congestion import check_carried
+            from coordinator.reference.solvers.linear_programs import check_bounded, check_feasible
 
             if grid is None:
                 check_feasible(case, program)

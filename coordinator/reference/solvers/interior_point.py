@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from coordinator.reference.program import Matrix, Program
+from coordinator.reference.model.program import Matrix, Program
 from node.arrays import Array, Flags
 
 # The largest scaled KKT residual that is accepted, and the one below which work stops.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coordinator.reference.costs import derivative, horner, own_gradient, own_value, slopes
+from coordinator.reference.model.costs import derivative, horner, own_gradient, own_value, slopes
 from node.arrays import Array
 from node.costs.units import ConvexCost, Cost, Piecewise, Polynomial, Quadratic, Unit
 

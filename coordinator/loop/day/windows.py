@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coordinator.loop.dead_end import DeadEnd
+from coordinator.loop.day.dead_end import DeadEnd
 from coordinator.reference.solve import Reference
 from node.arrays import Array
 from node.costs.units import Unit
@@ -62,7 +62,9 @@ def solve_window(
 def _relieved(
     horizon: Horizon, window: Window, carried: Carried | None, solve: Solver, negligible: float
 ) -> Solved:
-    from coordinator.reference.dead_ends import least_relief  # Few days need scipy.optimize.
+    from coordinator.reference.infeasibility.least_shortfall import (
+        least_relief,  # Few days need scipy.optimize.
+    )
 
     relief = least_relief(window.case, negligible)
     if relief is None:  # A store cannot slow down before it is full or empty.

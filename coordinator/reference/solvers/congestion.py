@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult, linprog
 
-from coordinator.reference.linear_programs import GRID_METHOD
-from coordinator.reference.one_resource import check_capacity
-from coordinator.reference.program import Matrix, Program
+from coordinator.reference.model.program import Matrix, Program
 from coordinator.reference.solution import CongestedError
+from coordinator.reference.solvers.linear_programs import GRID_METHOD
+from coordinator.reference.solvers.one_resource import check_capacity
 from node.arrays import Array
 from topologies.case import Case, Grid
 from topologies.checks.values import listing

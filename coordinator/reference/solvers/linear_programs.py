@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from coordinator.reference.interior_point import Point, relative_duals
-from coordinator.reference.program import Matrix, Program, constraint_arrays
+from coordinator.reference.model.program import Matrix, Program, constraint_arrays
+from coordinator.reference.model.storage import unreachable
 from coordinator.reference.solution import unbounded
-from coordinator.reference.storage import unreachable
+from coordinator.reference.solvers.interior_point import Point, relative_duals
 from node.arrays import Array
 from node.errors import UnmetError
 from topologies.case import Case

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coordinator.reference.crossing import Sample, crossing
 from coordinator.reference.solution import Solution, unbounded
-from coordinator.reference.supply_curves import Group, SupplyCurves, gather
+from coordinator.reference.solvers.crossing import Sample, crossing
+from coordinator.reference.solvers.supply_curves import Group, SupplyCurves, gather
 from node.arrays import Array, Ints
 from node.errors import RunError, UnmetError
 from topologies.case import Case

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from coordinator.reference.linear_programs import minimise
-from coordinator.reference.program import Matrix, Program
+from coordinator.reference.model.program import Matrix, Program
+from coordinator.reference.solvers.linear_programs import minimise
 from node.arrays import Array, Ints
 from topologies.case import Case
 

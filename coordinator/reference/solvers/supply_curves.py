@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.reference.costs import derivative, horner, own_gradient, own_value, segments
-from coordinator.reference.crossing import Sample, crossing
+from coordinator.reference.model.costs import derivative, horner, own_gradient, own_value, segments
+from coordinator.reference.solvers.crossing import Sample, crossing
 from node.arrays import Array
 from node.costs.units import ConvexCost, Piecewise, Polynomial, Quadratic, Unit
 from node.errors import InputError

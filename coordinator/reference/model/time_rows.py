@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from coordinator.reference.rows import Rows
+from coordinator.reference.model.rows import Rows
 from node.arrays import Array, Ints
 from node.costs.units import Unit, ramp_of
 

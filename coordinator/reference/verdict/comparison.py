@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coordinator.reference.flows import flows_at
+from coordinator.reference.model.flows import flows_at
 from coordinator.reference.solve import Reference
 from node.arrays import Array
 from topologies.case import Case

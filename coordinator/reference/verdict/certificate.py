@@ -7,7 +7,7 @@ where rᵢ is an agent's regret; see `node.costs.regret`.
 
 import math
 
-from coordinator.reference.verdict import beyond, infeasibility
+from coordinator.reference.verdict.comparison import beyond, infeasibility
 from node.arrays import Array
 from topologies.case import Case
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.reference.flows import SingularGridError, flows_of
-from coordinator.reference.many_resources import optimum, solution_at
+from coordinator.reference.model.flows import SingularGridError, flows_of
 from coordinator.reference.solution import Solution, line_flows
+from coordinator.reference.solvers.many_resources import optimum, solution_at
 from node.costs.units import Polynomial, Unit
 from node.errors import InputError
 from topologies.case import Case

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordinator.reference.flows import SingularGridError, flows_of
+from coordinator.reference.model.flows import SingularGridError, flows_of
 from node.arrays import Array
 from node.errors import InputError
 from topologies.case import Case, Grid

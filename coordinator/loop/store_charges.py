@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.reference.storage import Course, course
+from coordinator.reference.model.storage import Course, course
 from coordinator.results.result import Result
 from node.arrays import Array
 from topologies.case import Case

@@ -1,0 +1,1 @@
+"""What to say and to dispatch when demand cannot be met."""
