@@ -25,7 +25,7 @@ from rivals import RIVALS
 from scale import grid
 
 from etdgt import Case, Geometric, Now, Trigger, load_case, simulate
-from etdgt.report import style
+from etdgt.report.parts import style
 from node.arrays import Flags
 
 FAULTS: dict[str, dict[str, Any]] = {

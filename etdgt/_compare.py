@@ -57,7 +57,7 @@ def compare(
     """
     # These load only now, so that a program that never compares starts sooner.
     from etdgt.progress import counting
-    from etdgt.report.comparison_files import write_comparison
+    from etdgt.report.comparison.comparison_files import write_comparison
     from etdgt.studies.comparison.plan import Study
     from etdgt.studies.comparison.row_parser import read_row
     from etdgt.studies.comparison.stages import run_study

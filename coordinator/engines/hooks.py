@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from coordinator.job import Job
-from coordinator.loop.interval_loop import IntervalLoop, make_loop
+from coordinator.loop.interval_loop import IntervalLoop, MakeSource, make_loop, source_of_case
 from coordinator.loop.records import Progress, Records
 from coordinator.protocol.status import Status
 from coordinator.results.folder import RunFolder, claim
@@ -29,7 +29,7 @@ class Hooks:
 
     @contextmanager
     def keeping(
-        self, job: Job, *, resumable: bool
+        self, job: Job, make_source: MakeSource = source_of_case, *, resumable: bool
     ) -> Iterator[tuple[RunFolder | None, IntervalLoop]]:
         """The run's folder if it has one, and a loop that keeps what is wanted."""
         with ExitStack() as stack:
@@ -48,7 +48,7 @@ class Hooks:
             file = folder.journal if folder else None
             journal = Journal(file, keep=bool(file) or not job.live)
             records = Records(rounds, self.progress, journal, finished, _now)
-            yield folder, make_loop(job, records)
+            yield folder, make_loop(job, records, make_source)
 
 
 def _now() -> str:

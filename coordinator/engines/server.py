@@ -11,9 +11,13 @@ import zmq
 from coordinator.engines.hooks import Hooks
 from coordinator.engines.locality import locality_warning, with_locality
 from coordinator.job import Job
+from coordinator.live.go_on_without import GoOnWithout
+from coordinator.live.site_feeds import source_of_feeds
 from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.protocol.machine import Coordinator
+from coordinator.protocol.policy import MakePolicy
 from coordinator.protocol.status import Status
+from coordinator.protocol.wait_for_all import WaitForAll
 from coordinator.results.folder import RunFolder
 from coordinator.results.result import Result
 from node.errors import InputError
@@ -70,7 +74,7 @@ class Server:
         `invite` is called once all is in order. `failure` gives a cause once no node can come.
         """
         with hooks.keeping(job, resumable=True) as (folder, loop), np.errstate(all="ignore"):
-            self._prepare(loop, hooks, began, folder)
+            self._prepare(loop, WaitForAll, hooks, began, folder)
             self._serve(hooks, invite, failure)
             result = with_locality(self._coordinator.result(), job)
             if folder:
@@ -81,12 +85,20 @@ class Server:
         """The same for a live job, which has no result and leaves its checkpoint for the next."""
         if warning := locality_warning(job):
             hooks.log(f"warning: {warning}")
-        with hooks.keeping(job, resumable=True) as (folder, loop), np.errstate(all="ignore"):
-            self._prepare(loop, hooks, began, folder)
+        with (
+            hooks.keeping(job, source_of_feeds, resumable=True) as (folder, loop),
+            np.errstate(all="ignore"),
+        ):
+            self._prepare(loop, GoOnWithout, hooks, began, folder)
             self._serve(hooks, invite, lambda: None)
 
     def _prepare(
-        self, loop: IntervalLoop, hooks: Hooks, began: float, folder: RunFolder | None
+        self,
+        loop: IntervalLoop,
+        make_policy: MakePolicy,
+        hooks: Hooks,
+        began: float,
+        folder: RunFolder | None,
     ) -> None:
         ids = loop.monitor.job.case.ids
         public = self._keys.nodes if self._keys else {}
@@ -100,6 +112,7 @@ class Server:
         self._meters = [Meter(accepted=True) for _ in ids]
         self._coordinator = coordinator = Coordinator(
             loop,
+            make_policy,
             secrets.randbits(31) + 1,
             self._send,
             self._counters,

@@ -9,7 +9,5 @@ tolerance.
 A day with ramps, stores or a horizon has the source `rolling`. For it, `windows` makes each problem
 solvable, `dead_end` says why one was not, and `stores` follows the charge.
 
-A live network's source is `site_feeds`, which checks the sites' `capacity` before any round.
-
 There is no socket and no clock here. May import `job`, `results`, `planning` and `reference`.
 """

@@ -10,7 +10,6 @@ from coordinator.loop.logbook import Logbook
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.outcome import make_result, with_overloads
 from coordinator.loop.records import Records
-from coordinator.loop.site_feeds import SiteFeeds
 from coordinator.loop.site_kinds import check_kinds
 from coordinator.loop.sources import ProfileRows, SingleCase, Source
 from coordinator.loop.tasks import Settle, Tasks
@@ -90,28 +89,41 @@ class IntervalLoop:
         return with_overloads(result, self.monitor.job.case)
 
 
-def make_loop(job: Job, records: Records, *, is_coupled: bool = False) -> IntervalLoop:
-    """The loop with the source and the judge that the job calls for."""
+MakeSource = Callable[[Monitor, Judge, Logbook], Source]
+
+
+def source_of_case(monitor: Monitor, judge: Judge, logbook: Logbook) -> Source:
+    """The intervals that the job's case holds."""
+    if monitor.job.opening.periods:
+        return RollingRows(monitor, judge, logbook)
+    if monitor.job.case.profile:
+        return ProfileRows(monitor, judge, logbook)
+    return SingleCase(monitor)
+
+
+def make_loop(
+    job: Job,
+    records: Records,
+    make_source: MakeSource = source_of_case,
+    *,
+    is_coupled: bool = False,
+) -> IntervalLoop:
+    """The loop with the judge that the job calls for."""
     if job.case.sites:
         job = replace(job, plan=replace(job.plan, scales=SiteScales.of(job.plan.scales)))
     monitor = Monitor(job, records)
     monitor.warnings += idle_ramps(job.case)
     logbook = Logbook(monitor, records)
     judge = CertificateJudge(monitor, is_coupled) if job.case.sites else ReferenceJudge(monitor)
-    source: Source
-    if job.live:
-        source = SiteFeeds(monitor, logbook)
-    elif job.opening.periods:
-        source = RollingRows(monitor, judge, logbook)
-    elif job.case.profile:
-        source = ProfileRows(monitor, judge, logbook)
-    else:
-        source = SingleCase(monitor)
-    return IntervalLoop(monitor, source, judge, logbook)
+    return IntervalLoop(monitor, make_source(monitor, judge, logbook), judge, logbook)
 
 
 def loop_for_sites(
-    job: Job, records: Records, network: Case, summaries: Sequence[Summary]
+    job: Job,
+    records: Records,
+    network: Case,
+    summaries: Sequence[Summary],
+    make_source: MakeSource = source_of_case,
 ) -> IntervalLoop:
     """A loop that is planned from what the sites of `network` have said of themselves.
 
@@ -120,4 +132,4 @@ def loop_for_sites(
     check_kinds(network.ids, summaries)
     planned = make_job(stand_in(network, summaries), job.settings, live=job.live)
     is_coupled = any(unit.coupled for summary in summaries for unit in summary.units)
-    return make_loop(planned, records, is_coupled=is_coupled)
+    return make_loop(planned, records, make_source, is_coupled=is_coupled)

@@ -1,4 +1,4 @@
-"""Where intervals come from: the case alone, or the rows of a profile. See also `site_feeds`."""
+"""Where intervals come from: the case alone, or the rows of a profile."""
 
 from dataclasses import replace
 from typing import Protocol

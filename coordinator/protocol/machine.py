@@ -14,14 +14,12 @@ from coordinator.protocol.assignments import make_assignments
 from coordinator.protocol.barrier import Barrier
 from coordinator.protocol.byte_ledger import ByteLedger
 from coordinator.protocol.checkpoint_writer import CheckpointWriter
-from coordinator.protocol.go_on_without import GoOnWithout
 from coordinator.protocol.phases import TIMED, TRANSITIONS, Event, Phase
-from coordinator.protocol.policy import Begin, Decision, End, Gather, Halt, Policy
+from coordinator.protocol.policy import Begin, Decision, End, Gather, Halt, MakePolicy
 from coordinator.protocol.roster import Roster, Send
 from coordinator.protocol.rounds import Rounds
 from coordinator.protocol.stall import Stall
 from coordinator.protocol.status import Status, take_status
-from coordinator.protocol.wait_for_all import WaitForAll
 from coordinator.results.checkpoint import Checkpoint
 from coordinator.results.result import Result
 from node.protocol import messages
@@ -37,6 +35,7 @@ class Coordinator:
     def __init__(
         self,
         loop: IntervalLoop,
+        make_policy: MakePolicy,
         life: int,
         send: Send,
         own_counters: Callable[[], list[int]],
@@ -58,8 +57,7 @@ class Coordinator:
         first = Checkpoint([b""] * len(job.case.agents), loop.monitor.save())
         ledger = ByteLedger(loop.monitor.wiring, own_counters)
         self._checkpoints = CheckpointWriter(first, ledger, lambda: self._now, store)
-        policy = GoOnWithout if job.live else WaitForAll
-        self._policy: Policy = policy(loop, self.roster, self._checkpoints, log)
+        self._policy = make_policy(loop, self.roster, self._checkpoints, log)
         self._rounds: Rounds | None = None
         """Those of the present generation, once its links are up."""
         self.junk = 0

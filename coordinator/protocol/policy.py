@@ -1,11 +1,13 @@
 """What a lost member means. The coordinator tells its policy what happened, and it decides."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from coordinator.loop.interval_loop import IntervalLoop
+from coordinator.protocol.checkpoint_writer import CheckpointWriter
 from coordinator.protocol.phases import Phase
+from coordinator.protocol.roster import Roster
 from coordinator.protocol.stall import Stall
 from coordinator.results.checkpoint import Checkpoint
 from node.protocol import messages
@@ -88,3 +90,7 @@ class Policy(Protocol):
 
     def farewell(self) -> messages.Downward:
         """What all are told once the coordinator is done."""
+
+
+MakePolicy = Callable[[IntervalLoop, Roster, CheckpointWriter, Callable[[str], None]], Policy]
+"""A policy's class. Its last argument is the log."""

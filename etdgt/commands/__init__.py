@@ -1,4 +1,7 @@
-"""The subcommands. Internal: their interface is the command line.
+"""The subcommands, a few to a file. Internal: their interface is the command line.
 
-May import anything. `node` and `options` load nothing of the coordinator, to keep a node small.
+`arguments` is what they take, `output` what they show, and `site_feed` serves `node --feed`.
+
+May import anything. `node` and `arguments.options` load nothing of the coordinator, to keep a node
+small.
 """

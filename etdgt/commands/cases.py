@@ -14,12 +14,12 @@ from coordinator.combinations import check_combination
 from coordinator.reference.solve import solve_reference
 from coordinator.results.result import FORMAT, reference_to_dict
 from coordinator.settings import Settings
-from etdgt.commands import options
-from etdgt.commands.case_options import case_argument
-from etdgt.commands.console import introduce
-from etdgt.commands.files import write_new
-from etdgt.commands.notes import tell
-from etdgt.commands.summary import print_reference
+from etdgt.commands.arguments import options
+from etdgt.commands.arguments.case_options import case_argument
+from etdgt.commands.output.console import introduce
+from etdgt.commands.output.files import write_new
+from etdgt.commands.output.notes import tell
+from etdgt.commands.output.summary import print_reference
 from etdgt.studies.line_findings import ignored_ratings
 from node.errors import InputError
 from topologies.case import Case

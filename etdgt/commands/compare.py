@@ -10,15 +10,15 @@ from typing import Any
 import click
 
 from coordinator.engines.hooks import Hooks
-from etdgt.commands import options
-from etdgt.commands.case_options import case_argument
-from etdgt.commands.console import interrupts_caught, say
-from etdgt.commands.notes import tell
-from etdgt.commands.profile_options import profile_option
-from etdgt.commands.study_output import format_option, show_table
+from etdgt.commands.arguments import options
+from etdgt.commands.arguments.case_options import case_argument
+from etdgt.commands.arguments.profile_options import profile_option
+from etdgt.commands.output.console import interrupts_caught, say
+from etdgt.commands.output.notes import tell
+from etdgt.commands.output.study_output import format_option, show_table
 from etdgt.progress import counting
-from etdgt.report import comparison_tables
-from etdgt.report.comparison_files import write_comparison
+from etdgt.report.comparison import comparison_tables
+from etdgt.report.comparison.comparison_files import write_comparison
 from etdgt.studies.comparison.plan import VARIABLE, Study
 from etdgt.studies.comparison.row_parser import read_row, read_vary
 from etdgt.studies.comparison.rows import LINK_KEYS, ROWS, SHARED_KEYS, SLOW_ROWS

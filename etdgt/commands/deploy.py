@@ -11,10 +11,10 @@ from coordinator.combinations import check_combination
 from coordinator.engines.locality import locality_warning
 from coordinator.job import make_job
 from coordinator.settings import Settings
-from etdgt.commands import options
-from etdgt.commands.case_options import CASE_OPTIONS, case_argument
-from etdgt.commands.files import write_new
-from etdgt.commands.profile_options import PROFILE_OPTIONS, profile_option
+from etdgt.commands.arguments import options
+from etdgt.commands.arguments.case_options import CASE_OPTIONS, case_argument
+from etdgt.commands.arguments.profile_options import PROFILE_OPTIONS, profile_option
+from etdgt.commands.output.files import write_new
 from etdgt.dashboard.page_process import page_address
 from etdgt.deploy.compose import Deployment, compose_file, stack_file
 from etdgt.deploy.neighbours import neighbour_table_advice

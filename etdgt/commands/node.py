@@ -11,9 +11,9 @@ from threading import Thread
 
 import click
 
-from etdgt.commands import options
-from etdgt.commands.feed import follow, print_news
-from etdgt.commands.ranks import launcher_rank
+from etdgt.commands.arguments import options
+from etdgt.commands.arguments.ranks import launcher_rank
+from etdgt.commands.site_feed.feed import follow, print_news
 from etdgt.joining import HeldSite, find_agents, load_plugins, place_node
 from node import fork_server, process
 from node.errors import InputError

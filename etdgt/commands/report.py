@@ -10,10 +10,10 @@ import click
 
 from coordinator.results.archive import load_run
 from coordinator.results.live_folder import LiveRun, load_live
-from etdgt.commands import options
-from etdgt.commands.console import watching
-from etdgt.commands.files import write_new
-from etdgt.commands.study_output import format_option, show_table
+from etdgt.commands.arguments import options
+from etdgt.commands.output.console import watching
+from etdgt.commands.output.files import write_new
+from etdgt.commands.output.study_output import format_option, show_table
 from etdgt.studies import reproduce
 from node.errors import InputError
 
@@ -31,9 +31,9 @@ def report_command(run_dir: Path, out: Path | None, kind: str) -> None:
     run is drawn as far as it has come, and may go on meanwhile.
     """
     run = load_live(run_dir) or load_run(run_dir)
-    from etdgt.report.live import live_page
-    from etdgt.report.page import write_page
-    from etdgt.report.run import run_page
+    from etdgt.report.parts.page import write_page
+    from etdgt.report.run.live_page import live_page
+    from etdgt.report.run.run_page import run_page
 
     if isinstance(run, LiveRun):
         page = live_page(run, run_dir.resolve().name)
@@ -58,7 +58,7 @@ def reproduce_command(processes: bool, out: Path | None, kind: str, as_json: boo
     Four algorithms run on three cases, for the paper's rounds and with its parameters.
     """
     from etdgt.report import paper
-    from etdgt.report.page import write_page
+    from etdgt.report.parts.page import write_page
 
     numbered = (Path("runs", f"paper-{number:03d}") for number in count(1))
     out = out or next(path for path in numbered if not path.exists())

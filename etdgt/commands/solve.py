@@ -15,13 +15,13 @@ from coordinator.engines.server import Server
 from coordinator.results.folder import numbered
 from coordinator.results.result import Result
 from coordinator.settings import Settings
-from etdgt.commands import options
-from etdgt.commands.case_options import case_argument
-from etdgt.commands.console import introduce, watching
-from etdgt.commands.live import watching_live
-from etdgt.commands.notes import tell
-from etdgt.commands.profile_options import profile_option
-from etdgt.commands.summary import print_result
+from etdgt.commands.arguments import options
+from etdgt.commands.arguments.case_options import case_argument
+from etdgt.commands.arguments.profile_options import profile_option
+from etdgt.commands.output.console import introduce, watching
+from etdgt.commands.output.live_table import watching_live
+from etdgt.commands.output.notes import tell
+from etdgt.commands.output.summary import print_result
 from etdgt.dashboard.page_process import with_page
 from node.protocol import endpoints
 from node.protocol.ping_timer import DEFAULT_TIMEOUT

@@ -1,4 +1,5 @@
-"""Pages and figures. `run`, `live`, `comparison` and `paper` each build a `page.Page`.
+"""Pages and figures. Internal.
 
-Internal. May import `etdgt.studies` and below. Only this folder imports matplotlib.
+`run`, `comparison` and `paper` each build a page, from `figures` and from the `parts` that all
+share. May import `etdgt.studies` and below. Only this folder imports matplotlib.
 """

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from coordinator.results.archive import write_csv
 from coordinator.results.result import Result
-from etdgt.report import convergence
-from etdgt.report.page import Page, Picture, Section
-from etdgt.report.style import GREY
-from etdgt.report.table import Table, number, small
+from etdgt.report.figures import convergence
+from etdgt.report.parts.page import Page, Picture, Section
+from etdgt.report.parts.style import GREY
+from etdgt.report.parts.table import Table, number, small
 from etdgt.studies.reproduce import SOURCE, Repeat
 
 GUIDE = 0.85

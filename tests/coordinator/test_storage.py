@@ -12,7 +12,7 @@ from coordinator.job import make_job
 from coordinator.protocol import rounds
 from coordinator.settings import Settings
 from etdgt import Agent, ConvexCost, InputError, Piecewise, Polynomial, Ramp, Storage, Unit
-from etdgt.report import comparison_tables
+from etdgt.report.comparison import comparison_tables
 from tests.support.memory_network import MemoryNetwork, Weather
 from tests.support.tied_days import random_day, whole_day_cost, with_day, worst_breach
 

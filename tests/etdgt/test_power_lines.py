@@ -7,7 +7,7 @@ import pytest
 
 import etdgt
 from etdgt import Agent, Line, cli
-from etdgt.report.run import run_page
+from etdgt.report.run.run_page import run_page
 from tests.support.grids import triangle
 from tests.support.pages import picture
 from topologies.formats.toml_writer import case_to_toml

@@ -10,9 +10,12 @@ import math
 import random
 from dataclasses import dataclass
 
-from coordinator.loop.interval_loop import make_loop
+from coordinator.live.go_on_without import GoOnWithout
+from coordinator.live.site_feeds import source_of_feeds
+from coordinator.loop.interval_loop import make_loop, source_of_case
 from coordinator.loop.records import Records
 from coordinator.protocol.machine import Coordinator
+from coordinator.protocol.wait_for_all import WaitForAll
 from coordinator.results.checkpoint import decode_checkpoint, encode_checkpoint
 from coordinator.results.intervals import Journal
 from node.errors import InputError, RunError
@@ -161,8 +164,10 @@ class MemoryNetwork:
 
     def start_coordinator(self):
         size = len(self.job.case.ids)
+        records = Records(journal=self.journal, finished=self.finish)
         self.coordinator = Coordinator(
-            make_loop(self.job, Records(journal=self.journal, finished=self.finish)),
+            make_loop(self.job, records, source_of_feeds if self.job.live else source_of_case),
+            GoOnWithout if self.job.live else WaitForAll,
             next(self.numbers),
             self.from_coordinator,
             lambda: [0] * (2 + 2 * size),

@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from etdgt import Agent, InputError, Piecewise, Polynomial, Unit
-from etdgt.commands.feed import LONGEST_LINE, MOST_NOTES, Feed, follow
+from etdgt.commands.site_feed.feed import LONGEST_LINE, MOST_NOTES, Feed, follow
 from etdgt.joining import HeldSite, OwnAgent, find_agents
 
 COST = Polynomial([0, 1, 1])

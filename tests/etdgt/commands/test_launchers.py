@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from etdgt.commands.ranks import launcher_rank
+from etdgt.commands.arguments.ranks import launcher_rank
 from tests.support.outside import need
 from topologies.load import load_case
 

@@ -13,8 +13,8 @@ from coordinator.engines.simulator import simulate
 from coordinator.settings import Settings
 from etdgt import Agent, InputError, Polynomial, Unit
 from etdgt.commands.compare import compare_command
-from etdgt.report.comparison import comparison_page
-from etdgt.report.comparison_tables import accuracy_table, rounds_table
+from etdgt.report.comparison.comparison_page import comparison_page
+from etdgt.report.comparison.comparison_tables import accuracy_table, rounds_table
 from etdgt.studies.comparison.plan import Study
 from etdgt.studies.comparison.rows import ROWS, default_rows, named_row
 from etdgt.studies.comparison.stages import run_study

@@ -5,7 +5,8 @@ import pytest
 
 import etdgt
 from etdgt import Agent, InputError, Polynomial, Unit, cli
-from etdgt.report import imperfect, style
+from etdgt.report.parts import style
+from etdgt.report.run import imperfect
 from etdgt.studies.comparison.plan import Study, plan_runs
 from etdgt.studies.comparison.row_parser import read_row
 from etdgt.studies.periodic import find_rival

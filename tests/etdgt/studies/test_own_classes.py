@@ -4,7 +4,7 @@ import pytest
 
 import etdgt
 from coordinator.engines.hooks import Hooks
-from etdgt.report.comparison_tables import accuracy_table
+from etdgt.report.comparison.comparison_tables import accuracy_table
 from etdgt.studies.comparison import process_pool
 from etdgt.studies.comparison.plan import Study
 from etdgt.studies.comparison.row_parser import read_row, read_vary

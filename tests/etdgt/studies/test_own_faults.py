@@ -9,7 +9,7 @@ import etdgt
 from coordinator.engines.locality import locality_warning
 from coordinator.job import make_job
 from coordinator.settings import Settings
-from etdgt.report.comparison_tables import accuracy_table
+from etdgt.report.comparison.comparison_tables import accuracy_table
 from tests.support import methods
 
 CASE = etdgt.load_case("ieee14")

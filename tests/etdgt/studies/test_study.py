@@ -11,8 +11,8 @@ import pytest
 import etdgt
 from coordinator.engines import simulator
 from etdgt import Geometric, InputError, compare
-from etdgt.report.comparison_tables import accuracy_table
-from etdgt.report.style import MARK
+from etdgt.report.comparison.comparison_tables import accuracy_table
+from etdgt.report.parts.style import MARK
 from etdgt.studies.comparison.row_parser import read_row, read_vary
 from tests.etdgt.studies.test_compare import invoke, pair
 
@@ -133,7 +133,7 @@ def test_a_bad_vary_is_refused(text):
 
 def test_a_day_is_compared_by_its_totals_and_kept_by_its_profile(tmp_path, monkeypatch):
     blank = {"png": MARK.encode()}
-    monkeypatch.setattr("etdgt.report.page.render", lambda draw, kinds: blank)
+    monkeypatch.setattr("etdgt.report.parts.page.render", lambda draw, kinds: blank)
     case, day = replace(pair(), tolerance=0.1), tmp_path / "day.csv"
     for last in 35, 60, 60:
         day.write_text(f"time,total\n0:00,30\n0:05,{last}\n")

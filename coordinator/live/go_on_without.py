@@ -1,0 +1,316 @@
+"""The policy of a live network: go on without the silent, take in those who come, dismiss nobody.
+
+What a silent site leaves behind is its `standing` in the monitor's state. The next generation
+holds that if the job says so, and otherwise forgets it. That of a site which leaves is forgotten.
+"""
+
+import math
+import zlib
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from coordinator.live.bridging import Bridging, Group
+from coordinator.live.notices import Notices
+from coordinator.live.recover_from_sites import Recollection
+from coordinator.live.replanning import Replanning
+from coordinator.loop.interval_loop import IntervalLoop
+from coordinator.loop.site_kinds import by_kind
+from coordinator.protocol.checkpoint_writer import CheckpointWriter
+from coordinator.protocol.phases import IN_GENERATION, Phase
+from coordinator.protocol.policy import Begin, Decision, End, Gather, Halt
+from coordinator.protocol.roster import Roster
+from coordinator.protocol.stall import Stall
+from coordinator.results.checkpoint import Checkpoint
+from node.errors import InputError
+from node.protocol import messages
+from topologies.checks.values import listing
+from topologies.graphs.bridges import Link
+from topologies.graphs.wiring import Wiring
+
+# Sites are often stopped together. After one has left, the next generation waits these seconds for
+# others to follow, so that there is not one for each.
+COMPANY = 0.1
+
+
+class GoOnWithout:
+    """Each generation starts from the last settled states, among whoever is present."""
+
+    def __init__(
+        self,
+        loop: IntervalLoop,
+        roster: Roster,
+        checkpoints: CheckpointWriter,
+        log: Callable[[str], None],
+    ) -> None:
+        self.loop, self._roster, self._checkpoints, self._log = loop, roster, checkpoints, log
+        self._job = loop.monitor.job
+        self._timeout = self._job.settings.timeout
+        self._ids = roster.ids
+        self._bridging = Bridging(self._job.case, roster.seats, self._timeout)
+        self._group = Group(list(range(len(self._ids))), [], self._job.case)
+        self.members: Sequence[int] = self._group.members
+        checkpoints.checkpoint.ids = list(self._ids)
+        checkpoints.checkpoint.network = _digest(self._ids, loop.monitor.wiring)
+        self._awaited = set(self._ids)
+        """Those for whom the next generation waits, until they have all come or time is up."""
+        self._linked: set[str] = set()
+        """The members of the last generation that got its links up."""
+        self._considered: set[int] = set()
+        """Who was seated when the members were last chosen."""
+        self._regroup_at = math.inf
+        self._replanning = Replanning(self._job, loop.records, roster, log)
+        self._notices = Notices(self._timeout)
+        self._has_new_ledger = False
+
+    @property
+    def deadline(self) -> float:
+        heard = min((seat.heard for seat in self._roster.seats.values()), default=math.inf)
+        return min(heard + self._timeout, self._bridging.retry_at, self._regroup_at)
+
+    def resume(self, checkpoint: Checkpoint) -> None:
+        """The network may have changed since, so each site's state is found by its id."""
+        ours = self._checkpoints.checkpoint
+        states = dict(zip(checkpoint.ids, checkpoint.states, strict=True))
+        checkpoint.states = [states.get(id_, b"") for id_ in ours.ids]
+        if checkpoint.network != ours.network:
+            checkpoint.ids, checkpoint.network, checkpoint.lives = ours.ids, ours.network, {}
+            checkpoint.ledger, self._has_new_ledger = self._checkpoints.ledger.save(), True
+        self._checkpoints.adopt(checkpoint)
+        self.loop.load(checkpoint.monitor)
+        if still_listed := self._awaited.intersection(checkpoint.present):
+            self._awaited = still_listed
+
+    def regroup(self, phase: Phase) -> Decision:
+        seats = self._roster.seats
+        recollection = Recollection({self._ids[agent]: seats[agent].hello for agent in seats})
+        knows_more = recollection.interval > self._checkpoints.checkpoint.monitor.interval
+        is_waiting = not self._awaited <= {self._ids[agent] for agent in seats}
+        if is_waiting and not (knows_more and recollection.is_complete):
+            return Gather() if phase is Phase.HALTED and seats else None
+        self._awaited = set()
+        if phase is not Phase.GATHERING and seats.keys() == self._considered:
+            if phase is Phase.HALTED and self._replanning.revised():
+                return self._choose_group(phase)
+            return None
+        if knows_more:
+            self._catch_up(recollection)
+        self._refuse_misfits()
+        self._greet_the_dropped()
+        self._considered = set(seats)
+        return self._choose_group(phase)
+
+    def leave(self, phase: Phase, agent: int, now: float) -> Decision:
+        kept, id_ = self._checkpoints.checkpoint, self._ids[agent]
+        self._log(f"site {id_} has left")
+        self._forget(agent)
+        self._awaited.discard(id_)
+        was_counted = kept.monitor.standing.pop(id_, None) is not None
+        self._checkpoints.write()
+        if self._awaited or (phase in IN_GENERATION and not (was_counted or agent in self.members)):
+            return self.regroup(phase)
+        self._regroup_at = now + COMPANY
+        return Gather()
+
+    def link_up(self) -> Decision:
+        group, kept = self._group, self._checkpoints.checkpoint
+        self._bridging.succeed(group)
+        if group.is_trial:
+            return self._choose_group(Phase.GATHERING)
+        self._linked = {self._ids[agent] for agent in group.members}
+        self._notices.withdraw(group.members)
+        if self._has_new_ledger:  # In which the nodes' old counts stand as if they were new.
+            self._has_new_ledger = False
+            kept.monitor.marks = self.loop.monitor.state.marks = (
+                0,
+                0,
+                self._checkpoints.ledger.count(),
+            )
+        return None
+
+    def resurvey(self) -> Decision:
+        return self._begin() if self._replanning.take_revisions() else None
+
+    def expire(self, phase: Phase, now: float, stall: Stall | None) -> Decision:
+        seats = self._roster.seats
+        if now >= self._regroup_at:
+            self._regroup_at = math.inf
+        silent = [agent for agent, seat in seats.items() if now >= seat.heard + self._timeout]
+        for agent in silent:
+            verb, site = "lost" if self._job.holds_lost else "dropped", self._roster.describe(agent)
+            self._log(f"{verb} site {site}: no word for {self._timeout:g} s")
+            self._drop(agent)
+        if stall and phase is Phase.GATHERING:
+            self._awaited = set()
+        elif stall and not silent:
+            self._blame(stall, now)
+            return self.regroup(Phase.GATHERING)
+        is_retry_due = now >= self._bridging.retry_at
+        if is_retry_due and self._bridging.retry(self._group, now) and phase in IN_GENERATION:
+            return self.regroup(Phase.GATHERING)
+        return self.regroup(phase)
+
+    def lose(self, phase: Phase, agent: int, fault: messages.Fault) -> Decision:
+        self._drop(agent, f"it failed with {fault.cause}")
+        return self.regroup(phase)
+
+    def finish(self) -> Decision:
+        """An interval has failed. Record it, go back to the last settled state, and say so."""
+        loop = self.loop
+        loop.cut_short(self._checkpoints.ledger.count())
+        self._checkpoints.checkpoint.monitor = loop.monitor.save()
+        self._checkpoints.write()
+        loop.logbook.publish()
+        if self._replanning.take_failure(loop.monitor):
+            return self._begin()
+        return self._begin(has_failed=True)
+
+    def interrupt(self, cause: str) -> End:
+        self._checkpoints.write()
+        return End()
+
+    def counts(self, phase: Phase, agent: int, generation: int) -> bool:
+        """A site counts the links that it has, and those differ from generation to generation."""
+        is_current = (
+            phase in IN_GENERATION and generation == self._checkpoints.checkpoint.generation
+        )
+        return is_current and agent in self.members
+
+    def news(self, phase: Phase, agent: int) -> messages.Wait:
+        return self._notices.news(phase, agent)
+
+    def farewell(self) -> messages.Wait:
+        return self._notices.farewell()
+
+    def _catch_up(self, recollection: Recollection) -> None:
+        """The sites know of a later interval than we do, so our folder was lost or is old."""
+        kept = self._checkpoints.checkpoint
+        kept.monitor.interval = recollection.interval
+        if self._linked:  # A latecomer's other memories are older than ours.
+            return
+        self._log(f"carrying on from interval {recollection.interval}, as the sites remember it")
+        kept.monitor.standing, self._has_new_ledger = recollection.standing(), True
+        kept.states = [b""] * len(self._ids)  # So that each site starts from its own.
+        kept.present = [self._ids[agent] for agent in sorted(self._roster.seats)]
+        unknown = [id_ for id_ in self._ids if id_ not in {*kept.present, *kept.monitor.standing}]
+        if unknown and self._job.holds_lost and not recollection.is_complete:
+            self._log(f"nothing is known of site {listing(unknown)}, so it cannot be held")
+
+    def _blame(self, stall: Stall, now: float) -> None:
+        """All are there, but some cannot reach each other."""
+        complaint = stall.complaint(self._timeout)
+        if dead := [link for link in stall.dead_links if link in self._group.bridges]:
+            self._bridging.fail(self._group, dead, now)
+            self._log(f"the bridge {self._name(dead)} did not connect within {self._timeout:g} s")
+        else:
+            self._log(f"{complaint} Trying again.")
+            self._notices.warn(self._roster.seats, complaint)
+
+    def _choose_group(self, phase: Phase) -> Decision:
+        seats, kept = self._roster.seats, self._checkpoints.checkpoint
+        if not seats:
+            # Most likely it is we who were cut off, and all will return at about the same time.
+            self._awaited = self._linked.copy()
+            return self._halt("no site is here. Waiting.")
+        group = self._bridging.choose()
+        if left_out := sorted(seats.keys() - set(group.members)):
+            self._leave_out(left_out)
+        if phase in IN_GENERATION and group == self._group:
+            return None
+        ids = group.network.ids
+        if kept.generation and (newcomers := [id_ for id_ in ids if id_ not in kept.present]):
+            self._log(f"took in site {listing(newcomers)}")
+        if group.is_trial:
+            self._log(f"trying {len(group.bridges)} bridges")
+        elif group.bridges and group.bridges != self._group.bridges:
+            self._log(f"bridging the gap with {self._name(group.bridges)}")
+        self._group, self.members = group, group.members
+        self._sift_standing()
+        return self._begin()
+
+    def _leave_out(self, agents: list[int]) -> None:
+        seats = self._roster.seats
+        away = listing([id_ for agent, id_ in enumerate(self._ids) if agent not in seats])
+        apart = listing([self._ids[agent] for agent in agents])
+        cause = f"without site {away}, no bridge joins {apart} to the others, who go on alone."
+        self._log(cause)
+        self._notices.warn(agents, cause)
+
+    def _sift_standing(self) -> None:
+        """Keep the members', and of the others' those that are to be held."""
+        state, members = self._checkpoints.checkpoint.monitor, self._group.network.ids
+        resources = len(self._roster.summaries(self.members)[0].demand)
+        counted = set(self._ids if self._job.holds_lost else members)
+        state.standing = {
+            id_: standing
+            for id_, standing in state.standing.items()
+            if id_ in counted and standing.has(resources)
+        }
+        if held := [id_ for id_ in state.standing if id_ not in members]:
+            self._log(f"holding site {listing(held)} at its last demand and output")
+
+    def _begin(self, *, has_failed: bool = False) -> Decision:
+        """Plan a new loop for the group, which carries on the count of intervals and bytes."""
+        kept, network = self._checkpoints.checkpoint, self._group.network
+        try:
+            self.loop = self._replanning.plan(self._group)
+        except InputError as error:
+            return self._halt(str(error))
+        state, before = self.loop.monitor.state, kept.monitor
+        state.interval, state.journal = before.interval, before.journal
+        state.marks, state.standing = (0, 0, before.marks[2]), before.standing
+        if has_failed:
+            state.failure, state.shortfall = before.failure, before.shortfall
+        kept.monitor, kept.present = state, list(network.ids)
+        kept.name, kept.power_unit = self._job.case.name, self.loop.monitor.case.power_unit
+        self.loop.load(state)
+        self._checkpoints.ledger.attend(self.members, self.loop.monitor.wiring)
+        return Begin(is_progress=True)
+
+    def _halt(self, cause: str) -> Halt:
+        self._log(cause)
+        self._notices.halted_by = cause
+        return Halt()
+
+    def _drop(self, agent: int, cause: str = "") -> None:
+        self._roster.drop(agent, cause)
+        self._forget(agent)
+
+    def _forget(self, agent: int) -> None:
+        kept = self._checkpoints.checkpoint
+        kept.present = [id_ for id_ in kept.present if id_ != self._ids[agent]]
+        self._notices.withdraw([agent])
+
+    def _refuse_misfits(self) -> None:
+        """Drop sites of another kind than those that were there before, or else than most."""
+        seated, present = sorted(self._roster.seats), set(self._checkpoints.checkpoint.present)
+        kinds = by_kind([self._ids[agent] for agent in seated], self._roster.summaries(seated))
+
+        def weight(kind: str) -> tuple[int, int]:
+            return len(present.intersection(kinds[kind])), len(kinds[kind])
+
+        usual = max(kinds, key=weight, default="")
+        for kind, ids in kinds.items():
+            if kind != usual:
+                cause = f"it has {kind}, and {listing(kinds[usual])} {usual}."
+                for id_ in ids:
+                    self._drop(self._ids.index(id_), cause)
+
+    def _greet_the_dropped(self) -> None:
+        """A site that comes with an assignment, but is not counted as present, was silent."""
+        seats, kept = self._roster.seats, self._checkpoints.checkpoint
+        for agent in seats.keys() - self._considered:
+            if seats[agent].hello.generation and self._ids[agent] not in kept.present:
+                is_held = self._job.holds_lost and self._ids[agent] in kept.monitor.standing
+                self._notices.welcome_back(agent, was_held=is_held)
+
+    def _name(self, links: Sequence[Link]) -> str:
+        return listing(
+            [f"{self._ids[sender]} → {self._ids[receiver]}" for sender, receiver in links]
+        )
+
+
+def _digest(ids: tuple[str, ...], wiring: Wiring) -> int:
+    """Tells one network from another. Stored checkpoints hold it, so it must stay as it is."""
+    links = np.array([wiring.sender, wiring.receiver, wiring.carries])
+    return zlib.crc32(f"{ids}".encode() + links.tobytes())

@@ -1,0 +1,161 @@
+"""The intervals of a live network, which come from its sites' feeds."""
+
+from typing import Any
+
+import numpy as np
+
+from coordinator.live.capacity import find_sides
+from coordinator.loop.judges import Judge
+from coordinator.loop.logbook import Logbook
+from coordinator.loop.monitor import Monitor
+from coordinator.loop.tasks import Announce, Rest, Save, Survey, Task, Tasks
+from coordinator.results.checkpoint import MonitorState, Standing
+from coordinator.results.result import Result
+from node.arrays import Array, Ints
+from node.protocol.messages import Held
+from topologies.case import Case
+
+
+class SiteFeeds:
+    """An interval after each change in a site's feed, until one leaves the agents' state spoilt.
+
+    They must then go back to their last settled state, which takes a new generation, and so a new
+    loop. That one begins by telling them of the failure.
+
+    A site that has a `standing` in the monitor's state but is no member is *held*: the members
+    meet its demand less its output, in equal shares. A resource whose demand cannot be met is
+    *pinned*: every unit goes to its limit, and only other resources, if there are any, take rounds.
+    """
+
+    # Members may have changed by the restart, and only a settled state suits other members.
+    saves_midway = False
+
+    def __init__(self, monitor: Monitor, logbook: Logbook) -> None:
+        self._monitor, self._logbook = monitor, logbook
+        self._time = logbook.records.time
+        self._demand = monitor.case.demand
+        """The members' own."""
+        self._is_pinned = np.zeros(monitor.case.resources, np.bool_)
+        self._pinned_cost = 0.0
+
+    @property
+    def place(self) -> str:
+        return f"interval {self._monitor.state.interval}"
+
+    def open_interval(self) -> Tasks[bool]:
+        monitor, state = self._monitor, self._monitor.state
+        if state.closed and not self._is_sound:
+            return False
+        self._logbook.publish()
+        # With nothing to tell, this is a generation's first interval, which begins at once.
+        if state.closed or state.failure is not None:
+            held = [Held(id_, standing.net) for id_, standing in self._held().items()]
+            yield Announce(state.interval, state.failure or "", state.shortfall, held)
+            state.failure = None
+            yield Rest()
+        self._is_pinned[:] = False
+        yield monitor.begin(monitor.case, monitor.plan, monitor.reference)
+        nets = [standing.net for standing in self._held().values()]
+        share = np.sum(nets, axis=0) / len(monitor.case.ids) if nets else np.zeros(0)
+        feeds = Survey(share=share.tolist())
+        yield feeds
+        self._demand = np.array(feeds.demand)
+        monitor.take_demand(self._demand + share if nets else self._demand)
+        sides = yield from find_sides(monitor.case.demand, feeds.spans)
+        if sides.any():
+            yield from self._pin(sides)
+        return True
+
+    def record(self, bytes_so_far: int | None) -> None:
+        """An interval has a dispatch if it is verified, or if its demand cannot be met."""
+        monitor, state, held = self._monitor, self._monitor.state, self._held()
+        demand = self._demand.sum(axis=0)
+        for standing in held.values():
+            demand += standing.demand
+        outputs = {id_: standing.output for id_, standing in held.items() if standing.output}
+        allocation = monitor.case.demand if self._is_pinned.all() else state.seen.allocation
+        fields: dict[str, Any] = {
+            "ids": (*monitor.case.ids, *outputs),
+            "held": tuple(held),
+            "demand": demand,
+            "allocation": np.vstack([allocation, *outputs.values()]),
+        }
+        state.failure, state.shortfall = None, []
+        if monitor.status == "infeasible" or (state.verified and self._is_pinned.any()):
+            fields |= self._at_limits(demand, fields["allocation"].sum(axis=0))
+            if not fields["verified"]:
+                state.failure, state.shortfall = fields["message"], fields["shortfall"].tolist()
+        elif not state.verified:
+            blank = np.full_like(fields["allocation"], np.nan)
+            fields |= {"cost": None, "allocation": blank, "price": blank[0]}
+            state.failure = monitor.message
+        if state.failure is None or state.shortfall:
+            rows = zip(monitor.case.ids, self._demand.tolist(), allocation.tolist(), strict=True)
+            state.standing |= {id_: Standing(own, output) for id_, own, output in rows}
+        self._logbook.add(self._time(), bytes_so_far, **fields)
+
+    def closing_tasks(self) -> list[Task]:
+        return [Save()] if self._is_sound else []
+
+    def restore(self, state: MonitorState) -> None:
+        """The sites hold the problem, and tell it anew in each interval."""
+
+    def sum_up(self, result: Result) -> Result:
+        return result
+
+    @property
+    def _is_sound(self) -> bool:
+        """Whether the agents' state, after an interval, is fit to begin the next from."""
+        return self._monitor.state.verified or bool(self._is_pinned.all())
+
+    def _held(self) -> dict[str, Standing]:
+        standing, members = self._monitor.state.standing, set(self._monitor.case.ids)
+        return {id_: standing[id_] for id_ in standing if id_ not in members}
+
+    def _pin(self, sides: Ints) -> Tasks[None]:
+        """For a pinned resource, each site takes what its own units give as its demand."""
+        pinned = Survey(sides=sides.tolist())
+        yield pinned
+        self._monitor.take_demand(np.array(pinned.demand))
+        self._is_pinned, self._pinned_cost = sides != 0, sum(span.cost for span in pinned.spans)
+        if self._is_pinned.all():
+            self._monitor.stop("infeasible", "")
+
+    def _at_limits(self, demand: Array, supply: Array) -> dict[str, Any]:
+        """The fields of an interval whose units could do no more. No price balances a shortfall."""
+        monitor, state = self._monitor, self._monitor.state
+        is_balanced = ~self._is_pinned & state.verified
+        shortfall = np.where(is_balanced, 0.0, demand - supply)
+        cost = self._pinned_cost if self._is_pinned.all() else state.cost
+        # A held output was itself settled only to the tolerance, so that much is no shortage.
+        if (
+            self._is_sound
+            and self._held()
+            and max(abs(shortfall)) <= monitor.job.settings.tolerance
+        ):
+            return {"status": "converged", "verified": True, "cost": cost}
+        return {
+            "status": "infeasible",
+            "verified": False,
+            "message": _describe(monitor.case, demand, shortfall),
+            "shortfall": shortfall,
+            "price": np.where(is_balanced, state.seen.price.mean(axis=0), np.nan),
+            "cost": cost,
+        }
+
+
+def source_of_feeds(monitor: Monitor, judge: Judge, logbook: Logbook) -> SiteFeeds:
+    """The source for `make_loop`. It needs no judge, as it has no central solution to ask for."""
+    return SiteFeeds(monitor, logbook)
+
+
+def _describe(case: Case, demand: Array, shortfall: Array) -> str:
+    worst, unit = int(abs(shortfall).argmax()), case.power_unit
+    wanted = f"{demand[worst]:.6g} {unit}"
+    if len(demand) > 1:
+        wanted += f" for resource {worst + 1}"
+    amount = f"{abs(shortfall[worst]):.6g} {unit}"
+    gap = f"most the units are {amount} short"
+    if shortfall[worst] < 0:
+        gap = f"least the units are {amount} over"
+    return f"demand cannot be met: it is {wanted}, and at their {gap}."

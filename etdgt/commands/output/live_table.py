@@ -1,0 +1,74 @@
+"""What `coordinator --live` shows: a table on a terminal, and else a line for each interval."""
+
+import json
+import sys
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+import numpy as np
+
+from coordinator.engines.hooks import Hooks
+from coordinator.results.intervals import Interval
+from etdgt.commands.output.console import interrupts_caught, say
+from etdgt.commands.output.summary import make_table
+from topologies.case import Case
+from topologies.checks.values import listing
+
+_HEADER = "interval", "time (UTC)", "sites", "price", "imbalance", "rounds", "bytes"
+_ROWS = 12
+
+
+@contextmanager
+def watching_live(case: Case, out: Path | None, as_json: bool) -> Iterator[Hooks]:
+    """Intervals go to standard output, and other news to standard error."""
+    with interrupts_caught() as interrupts:
+        if as_json or not sys.stdout.isatty():
+
+            def line(interval: Interval) -> None:
+                pairs = zip(_HEADER, _cells(interval, case), strict=True)
+                text = "; ".join(f"{name} {cell}" for name, cell in pairs)
+                click.echo(json.dumps(interval.to_dict()) if as_json else text)
+                if interval.message:
+                    say(f"interval {interval.number}: {interval.message}")
+
+            yield Hooks(log=say, finished=line, out=out, interrupts=interrupts)
+            return
+
+        from rich.live import Live
+
+        rows: deque[list[str]] = deque(maxlen=_ROWS)
+        with Live(make_table(_HEADER, rows, 3), auto_refresh=False) as live:
+
+            def log(text: str) -> None:
+                live.console.print(text, markup=False, highlight=False)
+
+            def draw(interval: Interval) -> None:
+                if interval.message:
+                    log(f"interval {interval.number}: {interval.message}")
+                rows.append(_cells(interval, case))
+                live.update(make_table(_HEADER, rows, 3), refresh=True)
+
+            yield Hooks(log=log, finished=draw, out=out, interrupts=interrupts)
+
+
+def _cells(interval: Interval, case: Case) -> list[str]:
+    """A cell for each of `_HEADER`."""
+    counted = {*interval.ids, *interval.held}
+    sites = f"{len(counted) - len(interval.held)} of {len(case.ids)}"
+    if interval.held:
+        sites += f", holding {listing(interval.held, 4)}"
+    if away := [id_ for id_ in case.ids if id_ not in counted]:
+        sites += f", not {listing(away, 4)}"
+    if interval.verified:
+        price = ", ".join(f"{value:.6g}" for value in interval.price[:3])
+        imbalance = interval.allocation.sum(axis=0) - interval.demand
+    else:
+        price = "not verified" if interval.status == "converged" else interval.status
+        imbalance = 0 - interval.shortfall
+    worst = imbalance[np.abs(imbalance).argmax()]
+    clock = interval.time[11:19]  # HH:MM:SS, of an ISO time.
+    counts = f"{interval.rounds:,}", f"{interval.bytes:,}"
+    return [str(interval.number), clock, sites, price, f"{worst:.3g}", *counts]

@@ -1,0 +1,79 @@
+"""What the figures of a study share: each row's name and look, and the words for a failure."""
+
+import re
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from etdgt.report.parts import style
+from etdgt.report.parts.looks import Look
+from etdgt.studies.comparison.results import Comparison, Point, Run
+
+
+class Method(NamedTuple):
+    """How a row appears in every figure."""
+
+    name: str
+    look: Look
+
+
+class Goal(NamedTuple):
+    """What the runs of a table must reach, and what is said of one that did not."""
+
+    is_reached: Callable[[Run], bool]
+    missed: str
+
+    def failure(self, point: Point) -> str:
+        """A few words on how the point falls short, or none if it does not."""
+        failed = [run for run in point.runs if not self.is_reached(run)]
+        if not failed:
+            return ""
+        if all(run.refusal for run in point.runs):
+            return "does not apply"
+        if len(failed) < len(point.runs):
+            return f"{len(failed)} of {len(point.runs)} {self.missed}"
+        return self.missed
+
+
+VERIFIED = Goal(lambda run: run.verified, "not verified")
+FINISHED = Goal(lambda run: run.finished, "broke off")
+
+
+def methods(comparison: Comparison) -> dict[str, Method]:
+    """By row. A look follows from the row's place in the study, whichever rows a figure shows."""
+    rows = [run.row for run in (*comparison.equal_accuracy, *comparison.equal_rounds)]
+    names = short_names(rows)
+    return {row: Method(name, Look(number)) for number, (row, name) in enumerate(names.items())}
+
+
+def short_names(rows: Sequence[str]) -> dict[str, str]:
+    """Names for a figure's key: without the flags and files that go without saying."""
+    short = {}
+    for row in rows:
+        name = re.sub(r"\S+\.py:", "", row)
+        name = re.sub(r"(?:^| )--(?:(?:algorithm|trigger|set|sync)[ =])?", ", ", name)
+        short[row] = name.removeprefix(", ")
+    return short if len(set(short.values())) == len(short) else {row: row for row in short}
+
+
+def wrapped(name: str, width: int) -> str:
+    """A name that fits a figure, in lines of at most `width` characters."""
+    return textwrap.fill(style.label(name, 180), width, break_on_hyphens=False)
+
+
+def key_entry(name: str, failure: str) -> str:
+    """A row's label in a key."""
+    label = wrapped(f"{name} ({failure})" if failure else name, 60)
+    return f" {label}" if label.startswith("_") else label  # matplotlib would leave that out.
+
+
+def add_key(figure: Figure, axes: Axes) -> None:
+    """Put the key above the plot, and make the figure taller by as much as it takes."""
+    labels = axes.get_legend_handles_labels()[1]
+    columns = 1 if max(map(len, labels)) > 30 else 2
+    lines = sum(len(label.splitlines()) for label in labels)
+    figure.set_figheight(3.3 + 0.2 * lines / columns)
+    style.legend(figure, axes, columns)

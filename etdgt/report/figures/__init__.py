@@ -1,0 +1,5 @@
+"""The figures that pages choose from.
+
+They show a run's `convergence`, its `traffic`, its communication `network`, and the `timeline` of
+its intervals along a `time_axis`. `bus_positions` says where to draw the buses of a power grid.
+"""

@@ -1,0 +1,152 @@
+"""The power grid of a run under line limits: prices at the buses, and the lines that are full."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from coordinator.reference.solution import LineFlow
+from coordinator.results.nodal import full_lines, is_full
+from coordinator.results.result import Result
+from etdgt.report.figures.bus_positions import layout
+from etdgt.report.parts.page import Picture, Section
+from etdgt.report.parts.style import GREY, INK, LARGEST, RED, label
+from etdgt.report.parts.table import Table, number
+from etdgt.report.run.run_tables import MOST_OPEN, MOST_ROWS, rest_is_in
+from node.arrays import Array, Flags
+
+# Up to this many buses, each has its id and its price written out.
+_MOST_WRITTEN = 30
+# An id of more characters does not fit on its bus, and stands beside the price.
+_LONGEST_INSIDE = 2
+# In a larger grid, the colours leave out this share of the prices at either end. A few buses beside
+# a full line often have prices so far out that all others would look alike.
+_OUTLIERS = 0.02
+_HALO = [withStroke(linewidth=2.2, foreground="w")]
+
+
+def sections(result: Result) -> list[Section]:
+    """The section on the lines, if the run kept to their limits and ended with a dispatch."""
+    prices = result.prices
+    if prices is None or not (abs(prices) < LARGEST).all():
+        return []
+    full = full_lines(result.lines, result.settings.tolerance)
+    text = (
+        f"Full lines: {len(full):,} of {len(result.lines):,}. The prices at the buses range from "
+        f"{number(prices.min())} to {number(prices.max())}. A line's price is the cost that one "
+        f"more {result.power_unit} of rating would save."
+    )
+    if result.intervals:
+        text += f" All of this is for the last interval, {result.intervals[-1].time}."
+    caption = (
+        "Buses are placed by how the lines join them, and not by geography. An arrow shows which "
+        "way a full line carries power."
+    )
+    picture = Picture("grid", "Prices at the buses", caption, partial(draw, result=result))
+    tables = [_lines_table(result, full), _prices_table(result, prices[:, 0])]
+    return [Section("Power lines", text, [table for table in tables if table.rows], [picture])]
+
+
+def _lines_table(result: Result, full: list[LineFlow]) -> Table:
+    unit = result.power_unit
+    rows = [
+        [line.start, line.end, number(line.flow), number(line.rating), number(line.price)]
+        for line in full[:MOST_ROWS]
+    ]
+    header = "from", "to", f"flow ({unit})", f"rating ({unit})", "price"
+    notes = rest_is_in(len(full), "lines.csv")
+    return Table("Full lines", header, rows, left=2, notes=notes, folded=len(rows) > MOST_OPEN)
+
+
+def _prices_table(result: Result, prices: Array) -> Table:
+    theirs = result.reference.prices
+    rows = [
+        [id_, number(prices[bus]), number(None if theirs is None else theirs[bus, 0])]
+        for bus, id_ in enumerate(result.ids[:MOST_ROWS])
+    ]
+    notes = rest_is_in(len(prices), "agents.csv")
+    return Table("Prices by bus", ("agent", "price", "reference"), rows, notes=notes, folded=True)
+
+
+def draw(figure: Figure, result: Result) -> None:
+    """The grid, with each bus coloured by its price."""
+    assert result.prices is not None
+    prices, axes = result.prices[:, 0], figure.subplots()
+    figure.set_figheight(4.6)
+    rows = {id_: row for row, id_ in enumerate(result.ids)}
+    ends = np.array([(rows[line.start], rows[line.end]) for line in result.lines])
+    places = layout(ends[:, 0], ends[:, 1], len(rows))
+    size = float(np.clip(42 / len(rows) ** 0.38, 1.0, 15.0))  # Of a bus, in points.
+    full = np.array([is_full(line, result.settings.tolerance) for line in result.lines])
+    axes.add_collection(LineCollection(list(places[ends]), colors=GREY, lw=min(size / 7, 1.2)))
+    shades, extend = _shades(prices)
+    for name, chosen, marker in (
+        ("generator", result.units > 0, "s"),
+        ("load", result.units == 0, "o"),
+    ):
+        colours = shades.to_rgba(prices[chosen])
+        x, y = places[chosen].T
+        axes.scatter(x, y, s=size**2, c=colours, marker=marker, lw=0, zorder=2)
+        axes.plot([], [], marker, color=GREY, label=name)
+    _mark_full(axes, result, places[ends], full, size)
+    if len(rows) <= _MOST_WRITTEN:
+        _write_buses(axes, result, places, shades, size)
+    axes.set_aspect("equal", adjustable="datalim")
+    has_names = len(rows) <= _MOST_WRITTEN and max(map(len, rows)) > _LONGEST_INSIDE
+    axes.margins(0.16 if has_names else 0.07)
+    axes.set_axis_off()
+    figure.legend(loc="outside upper center", ncols=3)
+    figure.colorbar(shades, ax=axes, shrink=0.7, label="price", extend=extend)
+
+
+def _shades(prices: Array) -> tuple[ScalarMappable, str]:
+    """The colours, and at which ends there are prices beyond them. Rounding shows as one colour."""
+    outliers = _OUTLIERS if len(prices) > _MOST_WRITTEN else 0.0
+    low, high = np.quantile(prices, [outliers, 1 - outliers]).tolist()
+    missing = max(0.01 * (max(abs(low), abs(high)) or 1.0) - (high - low), 0.0)
+    low, high = low - missing / 2, high + missing / 2
+    beyond = int(prices.min() < low) + 2 * int(prices.max() > high)
+    extend = ("neither", "min", "max", "both")[beyond]
+    return ScalarMappable(Normalize(low, high), colormaps["viridis"]), extend
+
+
+def _mark_full(axes: Axes, result: Result, segments: Array, full: Flags, size: float) -> None:
+    """An arrow along each full line."""
+    if full.any():
+        axes.plot([], [], color=RED, lw=2, label="full line")
+    gap = 0.7 * size if len(result.ids) <= _MOST_WRITTEN else 0.0
+    width = float(np.clip(size / 5, 1.3, 2.2))
+    look = {"arrowstyle": "-|>", "color": RED, "lw": width, "shrinkA": gap, "shrinkB": gap}
+    for row in np.flatnonzero(full).tolist():
+        tail, head = segments[row] if result.lines[row].flow > 0 else segments[row][::-1]
+        axes.annotate("", head, tail, arrowprops=look | {"mutation_scale": 5 * width}, zorder=3)
+
+
+def _write_buses(
+    axes: Axes, result: Result, places: Array, shades: ScalarMappable, size: float
+) -> None:
+    """Each id on its bus, and the price above it."""
+    assert result.prices is not None
+    for id_, (x, y), price in zip(result.ids, places, result.prices[:, 0].tolist(), strict=True):
+        text = f"{price:.4g}"
+        if len(id_) <= _LONGEST_INSIDE:
+            colour = INK if price > np.mean(shades.get_clim()) else "w"
+            axes.text(x, y, id_, ha="center", va="center_baseline", fontsize=7, color=colour)
+        else:
+            text = f"{label(id_)}: {text}"
+        axes.annotate(
+            text,
+            (x, y),
+            (0, 0.5 * size + 2),
+            textcoords="offset points",
+            ha="center",
+            fontsize=8,
+            path_effects=_HALO,
+            zorder=4,
+        )
