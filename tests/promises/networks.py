@@ -1,6 +1,9 @@
 """Runs of several commands, which `record.py` makes on a release and the tests make again."""
 
+import json
 import subprocess
+from contextlib import closing
+from http.client import HTTPConnection
 
 from tests.support.processes import until
 
@@ -30,6 +33,25 @@ def run_live(start, command, feed):
     assert coordinator.wait() == 0
     nodes.kill()
     return {"intervals": coordinator.lines(), "set_points": _in_order(nodes.lines())}
+
+
+def read_status(start, command):
+    """The /status.json of a live network that has settled once."""
+    coordinator, nodes = _start_network(start, command)
+    port = int(coordinator.expect(r"the page is at http://127.0.0.1:(\d+)/")[1])
+
+    def settled():
+        with closing(HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
+            connection.request("GET", "/status.json")
+            status = json.load(connection.getresponse())
+        is_up = all(site["state"] == "up" for site in status["sites"])
+        return is_up and status["history"] and status["bytes"] and status
+
+    status = until(settled, "an interval on the page")
+    coordinator.process.terminate()
+    assert coordinator.wait() == 0
+    nodes.kill()
+    return status
 
 
 def _start_network(start, command):

@@ -2,9 +2,9 @@
 
     RELEASE/.venv/bin/python -m tests.promises.record tests/promises/REVISION
 
-The folder must hold only `own.py`, `town.toml`, `town-day.csv` and a README. Each command is kept
-beside its outcome in `outcomes.json`, so a change to the lists below affects no older release.
-Afterwards, add the revision to `releases.py`.
+The folder must hold only a README and the files that the lists below name. Each command is kept
+beside its outcome in `outcomes.json`, so a change to the lists affects no older release. List what
+is new in the release, as the older ones go on being tested. Afterwards, add it to `releases.py`.
 """
 
 import itertools
@@ -14,36 +14,38 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.promises.networks import run_live, run_sites
+from tests.promises.networks import read_status, run_live
 from tests.support.outside import call
 from tests.support.processes import Command, checkpoint, checkpoint_round, until
 
-BUNDLED = "ieee14", "ieee14-exp", "ieee14-ramp", "ieee118", "ieee14-day"
-METHODS = {"default": {}, "adaptive": {"trigger": "adaptive"}, "ddgt": {"algorithm": "ddgt"}}
-DAY = "town.toml --profile town-day.csv --step 0.02"
-EVERY_HOOK = "--trigger own.py:Careful --algorithm own.py:Heavy"
-OWN_VARIABLES = "--trigger own.py:Relative --algorithm own.py:Weighted"
-CLASSES = {
-    "trigger": "simulate ieee14 --trigger own.py:Relative --set share=0.2",
-    "algorithm": "simulate ieee14 --algorithm own.py:Heavy",
-    "resources": "simulate ieee14-ramp --step 0.01 --rounds 40 --algorithm own.py:Weighted",
-    "day": f"simulate {DAY} {EVERY_HOOK} --tolerance 0.01",
-    "every-hook": f"run town.toml --step 0.02 {EVERY_HOOK} --set beta=0.1",
-    "own-variables": f"run town.toml --step 0.02 {OWN_VARIABLES}",
+BUNDLED = {
+    "lines": ("ieee14-lines", {"line_limits": True}),
+    "lines-adaptive": ("ieee14-lines", {"line_limits": True, "trigger": "adaptive"}),
+    "battery": ("ieee14-battery", {"horizon": 2, "tolerance": 0.01}),
+    "automatic": ("ieee14", {"step": "auto"}),
+    "lossy": ("ieee14", {"step": "auto", "trigger": "adaptive", "loss": 0.3}),
 }
-FINISHED = {"finished-day": f"run {DAY} --tolerance 0.1"}
-# Each is killed at a checkpoint in the middle of an interval, once so many are finished.
+GRID_DAY = "grid.toml --line-limits --profile grid-day.csv"
+STORE_DAY = "store.toml --profile store-day.csv --horizon 2"
+OUTAGES = "town.toml --step 0.02 --algorithm ddgt --outages outages.csv --rounds 40"
+COMMANDS = {"outages": f"simulate {OUTAGES}"}
+FINISHED = {
+    "finished-lines": "simulate grid.toml --line-limits --tolerance 5",
+    "finished-lines-day": f"simulate {GRID_DAY} --tolerance 5",
+    "finished-store": f"simulate {STORE_DAY} --tolerance 5",
+    "finished-outages": f"run {OUTAGES}",
+}
+# Each is killed at a checkpoint in the middle of an interval, once so many are finished. Under line
+# limits, that is also after a line has come to be watched.
 INTERRUPTED = {
-    "interrupted-day": (f"run {DAY} --trigger adaptive --tolerance 0.001", 1),
-    "interrupted-own": (f"run town.toml --step 0.004 {OWN_VARIABLES}", 0),
-    "interrupted-memory": (f"run town.toml --step 0.004 {EVERY_HOOK}", 0),
+    "interrupted-lines": ("run ieee14-lines --line-limits", 0),
+    "interrupted-lines-lossy": ("run grid.toml --line-limits --trigger adaptive --loss 0.2", 0),
+    "interrupted-lines-day": (f"run {GRID_DAY} --tolerance 0.0001", 1),
+    "interrupted-horizon": (f"run {STORE_DAY} --tolerance 0.001", 1),
 }
-STUDY = (
-    "compare town.toml --simulate --row ddgt --row=--trigger=own.py:Relative --vary step=0.02 "
-    "--tolerance 0.1 --rounds 5 --format svg --out study"
-)
 SITES = "coordinator sites/network.toml --step 0.02"
 LIVE = f"{SITES} --live --tolerance 0.001 --out live"
+PAGE = f"{SITES} --live --tolerance 0.001 --http 127.0.0.1:0"
 FEED = [{"id": 2, "demand": 70.5}, {"id": "1", "unit": "coal", "max": 30}]
 LATER_FEED = [{"id": 3, "max": 60}, {"id": 1, "unit": 2, "max": 5}, {"id": "2", "demand": [60]}]
 
@@ -66,10 +68,11 @@ class Recorder:
         return {"command": command, "code": code, "printed": json.loads(started.stdout)}
 
     def counts(self, case, options):
-        flags = " ".join(f"--{name} {value}" for name, value in options.items())
-        printed = self.outcome(f"simulate {case} {flags}")["printed"]
+        flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in options.items())
+        printed = self.outcome(f"simulate {case} {flags.replace(' True', '')}")["printed"]
         counts = {key: printed[key] for key in ("verified", "rounds", "events", "broadcasts")}
-        return {"case": case, "options": options, "counts": counts}
+        answer = {key: printed[key] for key in ("tolerance", "allocation")}
+        return {"case": case, "options": options, "counts": counts, "answer": answer}
 
     def interrupted(self, name, command, interval):
         """Leaves the folder of a killed run, and returns how the release finishes that run."""
@@ -79,6 +82,8 @@ class Recorder:
             if checkpoint_round(out) <= 0:
                 return False
             state = checkpoint(out)["monitor"]
+            if "--line-limits" in command and not state["watch"]["lines"]:
+                return False
             return state["interval"] >= interval and not state["closed"]
 
         started = self.start(*command.split())
@@ -105,10 +110,9 @@ class Recorder:
     def record(self):
         assert self.start("split", "town.toml", "--out", "sites").wait() == 0
         outcomes = {
-            "sites": {"town": {"command": SITES, "printed": run_sites(self.start, SITES)}},
             "live": {"town": self.live()},
-            "studies": {"town": self.outcome(STUDY)},
-            "classes": {name: self.outcome(command) for name, command in CLASSES.items()},
+            "status": {"town": {"command": PAGE, "printed": read_status(self.start, PAGE)}},
+            "commands": {name: self.outcome(command) for name, command in COMMANDS.items()},
             "finished": {},
             "interrupted": {},
             "bundled": {},
@@ -117,15 +121,23 @@ class Recorder:
             outcomes["finished"][name] = self.outcome(f"{command} --out {name}")
         for name, (command, interval) in INTERRUPTED.items():
             outcomes["interrupted"][name] = self.interrupted(name, command, interval)
-        for case, (method, options) in itertools.product(BUNDLED, METHODS.items()):
-            outcomes["bundled"][f"{case}-{method}"] = self.counts(case, options)
+        for name, (case, options) in BUNDLED.items():
+            outcomes["bundled"][name] = self.counts(case, options)
         return outcomes
+
+
+def installed_revision():
+    """The commit of the package that commands will run, which is not the one in this folder."""
+    path = call(sys.executable, "-P", "-c", "import etdgt; print(etdgt.__path__[0])").stdout
+    return call("git", "-C", path.strip(), "describe", "--always", "--dirty").stdout.strip()
 
 
 def main():
     release = Path(sys.argv[1])
     if (release / "outcomes.json").exists():
         sys.exit(f"{release} is pinned already, and is never regenerated.")
+    if (installed := installed_revision()) != release.name:
+        sys.exit(f"This Python runs {installed}, and not {release.name}.")
     with tempfile.TemporaryDirectory() as temporary:
         recorder = Recorder(shutil.copytree(release, Path(temporary, "release")))
         try:

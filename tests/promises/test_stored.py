@@ -9,7 +9,7 @@ import pytest
 
 import etdgt
 from tests.promises.networks import run_live
-from tests.promises.releases import assert_same, corrected, outcomes, pinned
+from tests.promises.releases import assert_kept, assert_same, outcomes, pinned
 from tests.support.processes import checkpoint
 
 
@@ -27,13 +27,16 @@ def test_a_finished_run_opens_whole_and_is_drawn(stored, start, outcome):
     folder, old = out_folder(stored, outcome), outcome["printed"]
     result = etdgt.load_run(folder)
     assert_same(result.to_dict(), old)
-    assert result.bytes.total == old["bytes"]["total"]
-    for interval, printed in zip(result.intervals, old["intervals"], strict=True):
+    for interval, printed in zip(result.intervals, old.get("intervals", []), strict=True):
         assert printed.items() <= interval.to_dict().items()
     rounds = [int(row["round"]) for row in read_table(folder / "rounds.csv")]
     assert result.history.round.tolist() == rounds
     assert start("report", folder, "--format", "svg").wait() == 0
-    assert f"{result.bytes.total:,}" in (folder / "report.html").read_text("utf-8")
+    page = (folder / "report.html").read_text("utf-8")
+    assert f"{old['events']:,}" in page
+    if old["bytes"]:
+        assert result.bytes.total == old["bytes"]["total"]
+        assert f"{result.bytes.total:,}" in page
 
 
 @pytest.mark.parametrize(("release", "outcome"), outcomes("interrupted"))
@@ -43,9 +46,10 @@ def test_an_interrupted_run_ends_as_the_release_ended_it(stored, repeat, outcome
     command = repeat(outcome)
     resumed_at = int(re.search(r"from round ([\d,]+)", command.stderr)[1].replace(",", ""))
     assert resumed_at in (state["seen"]["round"], state["origin"] + state["seen"]["round"])
-    assert_same(json.loads(command.stdout), corrected(outcome["printed"]))
+    result = json.loads(command.stdout)
+    assert_kept(result, outcome)
     rounds = etdgt.load_run(folder).history.round
-    assert (rounds[0], rounds[-1]) == (0, outcome["printed"]["rounds"])
+    assert (rounds[0], rounds[-1]) == (0, result["rounds"])
 
 
 @pytest.mark.slow
