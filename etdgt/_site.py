@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from etdgt.joining import HeldSite, OwnAgent, load_plugins, place_node
+from etdgt.joining import OwnAgent, SiteHandle, load_plugins, place_node
 from node import process
 from node.costs.units import Piecewise, Polynomial, Quadratic
 from node.errors import InputError, RunError
@@ -56,11 +56,11 @@ class Site:
         self._outcome = News()
         self._given: SetPoint | None = None
         self._error: Exception | None = None
-        self._held = HeldSite(own, load_plugins(plugins), self._hear)
+        self._handle = SiteHandle(own, load_plugins(plugins), self._hear)
         # The node runs until we write to this pipe.
         lifeline, ours = os.pipe()
         self._ours: int | None = ours
-        arguments = own.id, place, self._held.local_inputs, lifeline
+        arguments = own.id, place, self._handle.local_inputs, lifeline
         self._thread = threading.Thread(target=self._serve, args=arguments, daemon=True)
         self._thread.start()
 
@@ -77,8 +77,8 @@ class Site:
         with self._changed:
             if self._ours is None:
                 raise RunError("the site is closed.")
-            self._held.change(demand=demand, max=max, unit=unit, min=min, cost=cost)
-            self._held.ring()
+            self._handle.change(demand=demand, max=max, unit=unit, min=min, cost=cost)
+            self._handle.ring()
             self._clip_set_point()
 
     def settled(self, timeout: float = 120.0) -> SetPoint:
@@ -91,7 +91,7 @@ class Site:
         """
 
         def is_answered() -> bool:
-            return self._outcome.values == self._held.data.values()
+            return self._outcome.values == self._handle.data.values()
 
         with self._changed:
             self._changed.wait_for(lambda: is_answered() or self._error, timeout)
@@ -113,7 +113,7 @@ class Site:
             os.close(ours)
             self._thread.join(_CLOSING)
             if not self._thread.is_alive():
-                self._held.close()
+                self._handle.close()
 
     def __enter__(self) -> Self:
         return self
@@ -151,4 +151,4 @@ class Site:
     def _clip_set_point(self) -> None:
         """Not even for the moment that the site's thread needs is `set_point` out of limits."""
         if self._given:
-            self.set_point = self._held.data.clip(self._given)
+            self.set_point = self._handle.data.clip(self._given)

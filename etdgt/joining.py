@@ -120,7 +120,7 @@ def find_agents(source: str, ids: Sequence[str]) -> list[OwnAgent]:
     return [by_id[id_] for id_ in ids] if ids else list(by_id.values())
 
 
-class HeldSite:
+class SiteHandle:
     """A site's data, and the pipe that wakes its node when they change."""
 
     def __init__(
@@ -139,7 +139,7 @@ class HeldSite:
 
         data, checked = self.data, None
         if cost is not None:
-            checked = check_new_cost(cost, data.reach(data.find(unit)), data.resources)
+            checked = check_new_cost(cost, data.widest(data.find(unit)), data.resources)
         data.change(unit=unit, cost=checked, **numbers)
 
     def ring(self) -> None:

@@ -17,7 +17,7 @@ from node.arrays import Array, Ints
 from node.costs.units import Periods, Unit, remembers
 from topologies.formulas import guarded, guarded_comment
 from topologies.notes import Notes
-from topologies.profile import Column, Layout, as_held, capped
+from topologies.profile import Column, ColumnMap, as_held, capped
 
 # The power that reactances in per unit refer to, unless a case says otherwise.
 BASE_POWER = 100.0
@@ -233,15 +233,15 @@ class Profile:
     @cached_property
     def free(self) -> Array:
         """1 for each demand that has no column of its own, and else 0."""
-        return self._layout.free(self.case.demand)
+        return self._column_map.free(self.case.demand)
 
     def demand(self, k: int) -> Array:
         """Each agent's demand in interval k, as agents by resources."""
-        return self._layout.demand(self.case.demand, self.values[k])
+        return self._column_map.demand(self.case.demand, self.values[k])
 
     def caps(self, k: int) -> Array:
         """What each unit can give in interval k, as units by resources."""
-        return self._layout.caps(self._case_caps, self.values[k])
+        return self._column_map.caps(self._case_caps, self.values[k])
 
     def case_at(self, k: int) -> Case:
         """Interval k as a case with no profile. A cap below a unit's min lowers the min too."""
@@ -275,8 +275,8 @@ class Profile:
         return text.getvalue()
 
     @cached_property
-    def _layout(self) -> Layout:
-        return Layout(self.columns)
+    def _column_map(self) -> ColumnMap:
+        return ColumnMap(self.columns)
 
     @cached_property
     def _units(self) -> list[tuple[int, int]]:

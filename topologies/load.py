@@ -158,7 +158,7 @@ def _read(path: Path, encoding: str | None, *, bundled: bool, lines: bool) -> Dr
             "the kind of file is not known from its name. Give a .toml, .m, .mat, .csv or .xlsx "
             "file; save any other workbook as .xlsx."
         )
-    from topologies.formats.matpower.grid import read_case
+    from topologies.formats.matpower.buses import read_case
 
     if kind == ".mat":
         from topologies.formats.matpower.matfile import read_matfile

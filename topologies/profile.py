@@ -47,7 +47,7 @@ def _cells(columns: Sequence[Column], kind: Kind) -> _Cells:
     return _Cells(rows, resources, sources)
 
 
-class Layout:
+class ColumnMap:
     """Where each value of a row goes. `base` is always the case's own array, and is not changed."""
 
     def __init__(self, columns: Sequence[Column]) -> None:
@@ -75,6 +75,9 @@ class Layout:
     def caps(self, base: Array, values: Array) -> Array:
         """What each unit can give, as units by resources."""
         return _filled(base, self._caps, values)
+
+
+Layout = ColumnMap  # Days that users have pickled name it so.
 
 
 def _filled(base: Array, cells: _Cells, values: Array) -> Array:

@@ -1,4 +1,7 @@
-"""What drives a run: the simulator, or the server with the launcher of its node processes.
+"""What drives a run: the `simulator`, or a `server` for real nodes. `hooks` reports to the caller.
+
+The `launcher` starts a run of real processes, and `local_nodes` starts those on this machine.
+`ppg` runs the simulator's iteration on a consensus problem.
 
 A user's class also gets a `trial`, which `etdgt check` runs at length and `locality` briefly.
 

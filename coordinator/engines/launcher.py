@@ -40,9 +40,9 @@ def run(case: Case, settings: Settings, hooks: Hooks, *, fresh: bool = False) ->
     check_combination(command="run", case=case)
     check_room(len(case.agents))
     check_combination(**vars(settings), case=case)
-    held = as_held_by_agents(case, settings.horizon)
-    check_sizes(held)
-    with local_nodes(held, [*settings.plugins.values()], fresh) as nodes:
+    as_assigned = as_held_by_agents(case, settings.horizon)
+    check_sizes(as_assigned)
+    with local_nodes(as_assigned, [*settings.plugins.values()], fresh) as nodes:
         job = make_job(case, settings)
         with closing(Server("127.0.0.1", 0)) as server:
             line = json.dumps([server.port, case.ids]).encode() + b"\n"
@@ -61,7 +61,7 @@ def stay_live(
     """Settle a network of sites after each change, until `hooks` is interrupted."""
     began, invite = time.monotonic(), _invitation(case, hooks, server)
     job = replace(make_job(case, settings, live=True), holds_lost=holds_lost)
-    server.stay(job, hooks, began, invite)
+    server.serve_live(job, hooks, began, invite)
 
 
 def _invitation(case: Case, hooks: Hooks, server: Server) -> Callable[[], None]:

@@ -24,7 +24,7 @@ EXIT_WAIT = 5.0
 
 @dataclass(frozen=True)
 class ForkServer:
-    """The coordinator's hold on it."""
+    """The coordinator's end of it."""
 
     _process: "psutil.Process | subprocess.Popen[bytes]"
     _pipe: IO[bytes]
@@ -66,9 +66,8 @@ def local_nodes(case: Case, plugins: Sequence[Plugin], fresh: bool) -> Iterator[
 
     It is a fork of this process if a cost or a method is code, which reaches a node in no other
     way; or if this process is `fresh` and holds nothing that a node should not, which saves loading
-    numpy again.
-    Otherwise it is a new interpreter, as it is on macOS where it can be: system libraries
-    that have been used there do not survive a fork.
+    numpy again. Otherwise it is a new interpreter, as it is on macOS where it can be: system
+    libraries that have been used there do not survive a fork.
 
     It has a process group of its own, as Ctrl-C is for the coordinator, which then dismisses the
     nodes. With a session of its own, Linux would let the coordinator interrupt them at each report.
@@ -117,17 +116,17 @@ def _fork(theirs: int, ours: int, code: Mapping[str, LocalInputs]) -> psutil.Pro
         os._exit(1)
 
 
-def _spawn(theirs: int) -> "subprocess.Popen[bytes]":
+def child_environment() -> dict[str, str]:
+    """The environment in which a new interpreter finds this copy of etdgt first."""
     search_path = [str(Path(fork_server.__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
-    environment = {
-        **os.environ,
-        "OPENBLAS_NUM_THREADS": "1",
-        "PYTHONPATH": os.pathsep.join(filter(None, search_path)),
-    }
+    return {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, search_path))}
+
+
+def _spawn(theirs: int) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
         [sys.executable, "-P", "-m", fork_server.__name__],
         stdin=theirs,
         stdout=subprocess.DEVNULL,
-        env=environment,
+        env=child_environment() | {"OPENBLAS_NUM_THREADS": "1"},
         process_group=0,
     )

@@ -27,11 +27,13 @@ from node.transport.keys import Keys
 from node.transport.meter import Meter
 from topologies.checks.values import listing
 
+# Seconds before a stall is first mentioned, and between further mentions.
 FIRST_NOTICE, NOTICE_EVERY = 2.0, 3.0
+# Seconds that nodes are given to hang up.
 PARTING = 0.5
 # Seconds between looks at the deadline, and at Ctrl-C.
-GLANCE = 0.1
-# Seconds between the statuses that are given to someone who watches.
+POLL_EVERY = 0.1
+# Seconds between the statuses that go to `Hooks.status`.
 STATUS_EVERY = 0.5
 _MORE = int(zmq.SNDMORE) | sockets.NOW
 
@@ -81,7 +83,7 @@ class Server:
                 folder.finish(result)
         return result
 
-    def stay(self, job: Job, hooks: Hooks, began: float, invite: Callable[[], None]) -> None:
+    def serve_live(self, job: Job, hooks: Hooks, began: float, invite: Callable[[], None]) -> None:
         """The same for a live job, which has no result and leaves its checkpoint for the next."""
         if warning := locality_warning(job):
             hooks.log(f"warning: {warning}")
@@ -138,11 +140,12 @@ class Server:
         while not coordinator.done:
             lost = failure()  # Asked first, so that the nodes' last words are still read.
             if coordinator.has_begun:
-                self._keep_step(time.monotonic() + GLANCE)
+                self._keep_step(time.monotonic() + POLL_EVERY)
             if not coordinator.done:
-                self._receive(min(coordinator.deadline - time.monotonic(), GLANCE))
+                self._receive(min(coordinator.deadline - time.monotonic(), POLL_EVERY))
             now = time.monotonic()
-            if (cause := next(iter(hooks.interrupts), lost)) and not coordinator.done:
+            cause = hooks.interrupts[0] if hooks.interrupts else lost
+            if cause and not coordinator.done:
                 coordinator.abort(cause, now)
             coordinator.expire(now)
             if hooks.status and now >= status_at:
@@ -150,8 +153,10 @@ class Server:
                 hooks.status(self._status(now))
             if coordinator.overdue(now) > FIRST_NOTICE and now > notice_at and not coordinator.done:
                 notice_at = now + NOTICE_EVERY
-                if (stall := str(coordinator.stall(now))) != said:
-                    hooks.log(said := stall)
+                stall = str(coordinator.stall(now))
+                if stall != said:
+                    hooks.log(stall)
+                    said = stall
         self._part()
 
     def _status(self, now: float) -> Status:
@@ -163,12 +168,14 @@ class Server:
     def _receive(self, pause: float) -> None:
         """Wait for messages, and take those that have come."""
         coordinator, gatekeeper = self._coordinator, self._gatekeeper
-        watched: list[Any] = [self._socket, *([gatekeeper.socket] if gatekeeper else [])]
-        zmq.zmq_poll([(item, sockets.READABLE) for item in watched], max(int(pause * 1000), 1))
+        polled: list[Any] = [(self._socket, sockets.READABLE)]
+        if gatekeeper:
+            polled.append((gatekeeper.socket, sockets.READABLE))
+        zmq.zmq_poll(polled, max(int(pause * 1000), 1))
         if gatekeeper:
             coordinator.turn_away(gatekeeper.answer())
         for frames in sockets.drain(self._socket):
-            self._take(frames[0].bytes, frames[1], len(frames) == 2)
+            self._take(frames[0].bytes, frames[1], whole=len(frames) == 2)
 
     def _keep_step(self, until: float) -> None:
         """Take messages for as long as they come promptly."""
@@ -181,7 +188,7 @@ class Server:
             frame = last = receive(socket, 0, False)
             while last.more:
                 last = receive(socket, 0, False)
-            self._take(route, frame, last is frame)
+            self._take(route, frame, whole=last is frame)
 
     def _take(self, route: bytes, frame: zmq.Frame, whole: bool) -> None:
         coordinator = self._coordinator
@@ -206,8 +213,12 @@ class Server:
         return True
 
     def _counters(self) -> list[int]:
-        estimated = any(meter.estimated for meter in self._meters)
-        return [0, estimated, *(n for meter in self._meters for n in meter.total()[::-1])]
+        """As `ByteLedger.read` takes them. The machine counts the junk itself."""
+        counters = [0, any(meter.estimated for meter in self._meters)]
+        for meter in self._meters:
+            sent, received = meter.total()
+            counters += [received, sent]
+        return counters
 
     def _part(self) -> None:
         """Give the nodes a moment to take their leave, so that those bytes are counted too."""

@@ -50,7 +50,7 @@ class Bridging:
         bridges = needed = gaps.fewest(members)
         if needed and self._wants_trial:
             bridges = sorted({*needed, *_thinned(gaps.useful(members))})
-        return Group(members, bridges, gaps.bridged(members, bridges), bridges != needed)
+        return Group(members, bridges, gaps.bridged(members, bridges), is_trial=bridges != needed)
 
     def fail(self, group: Group, bridges: Collection[Link], now: float) -> None:
         """These of a group's bridges have brought nothing for a timeout."""

@@ -32,11 +32,12 @@ def find_sides(demand: Array, spans: Sequence[Span]) -> Tasks[Ints]:
         doubt = max(_doubt(least, total + slack, slack), _doubt(most, total - slack, slack))
         if not doubt:
             break
-        closer = Survey(grain=2.0 ** math.floor(math.log2(_CLOSER * doubt / len(spans))))
+        doubt_per_site = _CLOSER * doubt / len(spans)
+        closer = Survey(grain=2.0 ** math.floor(math.log2(doubt_per_site)))
         yield closer
         spans = closer.spans
     is_short, is_over = most[1] < total - slack, least[0] > total + slack
-    return np.asarray(is_short.astype(np.int64) - is_over)
+    return np.asarray(is_short.astype(np.int64) - is_over.astype(np.int64))
 
 
 def _doubt(bounds: Array, total: Array, slack: Array) -> float:

@@ -1,6 +1,6 @@
 """The policy of a live network: go on without the silent, take in those who come, dismiss nobody.
 
-What a silent site leaves behind is its `standing` in the monitor's state. The next generation
+What a silent site leaves behind is its `last_dispatch` in the monitor's state. The next generation
 holds that if the job says so, and otherwise forgets it. That of a site which leaves is forgotten.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from coordinator.live.bridging import Bridging, Group
 from coordinator.live.notices import Notices
-from coordinator.live.recover_from_sites import Recollection
+from coordinator.live.recover_from_sites import SiteMemories
 from coordinator.live.replanning import Replanning
 from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.loop.site_kinds import by_kind
@@ -30,7 +30,7 @@ from topologies.graphs.wiring import Wiring
 
 # Sites are often stopped together. After one has left, the next generation waits these seconds for
 # others to follow, so that there is not one for each.
-COMPANY = 0.1
+PAUSE_AFTER_LEAVING = 0.1
 
 
 class GoOnWithout:
@@ -74,8 +74,10 @@ class GoOnWithout:
         states = dict(zip(checkpoint.ids, checkpoint.states, strict=True))
         checkpoint.states = [states.get(id_, b"") for id_ in ours.ids]
         if checkpoint.network != ours.network:
-            checkpoint.ids, checkpoint.network, checkpoint.lives = ours.ids, ours.network, {}
-            checkpoint.ledger, self._has_new_ledger = self._checkpoints.ledger.save(), True
+            checkpoint.ids, checkpoint.network = ours.ids, ours.network
+            checkpoint.lives = {}
+            checkpoint.ledger = self._checkpoints.ledger.save()
+            self._has_new_ledger = True
         self._checkpoints.adopt(checkpoint)
         self.loop.load(checkpoint.monitor)
         if still_listed := self._awaited.intersection(checkpoint.present):
@@ -83,10 +85,10 @@ class GoOnWithout:
 
     def regroup(self, phase: Phase) -> Decision:
         seats = self._roster.seats
-        recollection = Recollection({self._ids[agent]: seats[agent].hello for agent in seats})
-        knows_more = recollection.interval > self._checkpoints.checkpoint.monitor.interval
+        memories = SiteMemories({self._ids[agent]: seats[agent].hello for agent in seats})
+        knows_more = memories.interval > self._checkpoints.checkpoint.monitor.interval
         is_waiting = not self._awaited <= {self._ids[agent] for agent in seats}
-        if is_waiting and not (knows_more and recollection.is_complete):
+        if is_waiting and not (knows_more and memories.is_complete):
             return Gather() if phase is Phase.HALTED and seats else None
         self._awaited = set()
         if phase is not Phase.GATHERING and seats.keys() == self._considered:
@@ -94,38 +96,37 @@ class GoOnWithout:
                 return self._choose_group(phase)
             return None
         if knows_more:
-            self._catch_up(recollection)
+            self._catch_up(memories)
         self._refuse_misfits()
         self._greet_the_dropped()
         self._considered = set(seats)
         return self._choose_group(phase)
 
     def leave(self, phase: Phase, agent: int, now: float) -> Decision:
-        kept, id_ = self._checkpoints.checkpoint, self._ids[agent]
+        checkpoint, id_ = self._checkpoints.checkpoint, self._ids[agent]
         self._log(f"site {id_} has left")
         self._forget(agent)
         self._awaited.discard(id_)
-        was_counted = kept.monitor.standing.pop(id_, None) is not None
+        was_counted = checkpoint.monitor.last_dispatch.pop(id_, None) is not None
         self._checkpoints.write()
-        if self._awaited or (phase in IN_GENERATION and not (was_counted or agent in self.members)):
+        was_involved = was_counted or agent in self.members
+        if self._awaited or (phase in IN_GENERATION and not was_involved):
             return self.regroup(phase)
-        self._regroup_at = now + COMPANY
+        self._regroup_at = now + PAUSE_AFTER_LEAVING
         return Gather()
 
     def link_up(self) -> Decision:
-        group, kept = self._group, self._checkpoints.checkpoint
+        group, checkpoint = self._group, self._checkpoints.checkpoint
         self._bridging.succeed(group)
         if group.is_trial:
             return self._choose_group(Phase.GATHERING)
         self._linked = {self._ids[agent] for agent in group.members}
         self._notices.withdraw(group.members)
-        if self._has_new_ledger:  # In which the nodes' old counts stand as if they were new.
+        if self._has_new_ledger:
+            # It has taken the nodes' old counts as new bytes, which no interval should be charged.
             self._has_new_ledger = False
-            kept.monitor.marks = self.loop.monitor.state.marks = (
-                0,
-                0,
-                self._checkpoints.ledger.count(),
-            )
+            marks = 0, 0, self._checkpoints.ledger.count()
+            checkpoint.monitor.marks = self.loop.monitor.state.marks = marks
         return None
 
     def resurvey(self) -> Decision:
@@ -137,7 +138,8 @@ class GoOnWithout:
             self._regroup_at = math.inf
         silent = [agent for agent, seat in seats.items() if now >= seat.heard + self._timeout]
         for agent in silent:
-            verb, site = "lost" if self._job.holds_lost else "dropped", self._roster.describe(agent)
+            verb = "lost" if self._job.holds_lost else "dropped"
+            site = self._roster.describe(agent)
             self._log(f"{verb} site {site}: no word for {self._timeout:g} s")
             self._drop(agent)
         if stall and phase is Phase.GATHERING:
@@ -161,39 +163,40 @@ class GoOnWithout:
         self._checkpoints.checkpoint.monitor = loop.monitor.save()
         self._checkpoints.write()
         loop.logbook.publish()
-        if self._replanning.take_failure(loop.monitor):
-            return self._begin()
-        return self._begin(has_failed=True)
+        is_retried = self._replanning.take_failure(loop.monitor)
+        return self._begin(has_failed=not is_retried)
 
     def interrupt(self, cause: str) -> End:
         self._checkpoints.write()
         return End()
 
-    def counts(self, phase: Phase, agent: int, generation: int) -> bool:
+    def takes_counters(self, phase: Phase, agent: int, generation: int) -> bool:
         """A site counts the links that it has, and those differ from generation to generation."""
         is_current = (
             phase in IN_GENERATION and generation == self._checkpoints.checkpoint.generation
         )
         return is_current and agent in self.members
 
-    def news(self, phase: Phase, agent: int) -> messages.Wait:
-        return self._notices.news(phase, agent)
+    def notice_for(self, phase: Phase, agent: int) -> messages.Wait:
+        return self._notices.notice_for(phase, agent)
 
     def farewell(self) -> messages.Wait:
         return self._notices.farewell()
 
-    def _catch_up(self, recollection: Recollection) -> None:
+    def _catch_up(self, memories: SiteMemories) -> None:
         """The sites know of a later interval than we do, so our folder was lost or is old."""
-        kept = self._checkpoints.checkpoint
-        kept.monitor.interval = recollection.interval
+        checkpoint = self._checkpoints.checkpoint
+        checkpoint.monitor.interval = memories.interval
         if self._linked:  # A latecomer's other memories are older than ours.
             return
-        self._log(f"carrying on from interval {recollection.interval}, as the sites remember it")
-        kept.monitor.standing, self._has_new_ledger = recollection.standing(), True
-        kept.states = [b""] * len(self._ids)  # So that each site starts from its own.
-        kept.present = [self._ids[agent] for agent in sorted(self._roster.seats)]
-        unknown = [id_ for id_ in self._ids if id_ not in {*kept.present, *kept.monitor.standing}]
-        if unknown and self._job.holds_lost and not recollection.is_complete:
+        self._log(f"carrying on from interval {memories.interval}, as the sites remember it")
+        checkpoint.monitor.last_dispatch = memories.last_dispatch()
+        self._has_new_ledger = True
+        checkpoint.states = [b""] * len(self._ids)  # So that each site starts from its own.
+        checkpoint.present = [self._ids[agent] for agent in sorted(self._roster.seats)]
+        known = {*checkpoint.present, *checkpoint.monitor.last_dispatch}
+        unknown = [id_ for id_ in self._ids if id_ not in known]
+        if unknown and self._job.holds_lost and not memories.is_complete:
             self._log(f"nothing is known of site {listing(unknown)}, so it cannot be held")
 
     def _blame(self, stall: Stall, now: float) -> None:
@@ -207,7 +210,7 @@ class GoOnWithout:
             self._notices.warn(self._roster.seats, complaint)
 
     def _choose_group(self, phase: Phase) -> Decision:
-        seats, kept = self._roster.seats, self._checkpoints.checkpoint
+        seats, checkpoint = self._roster.seats, self._checkpoints.checkpoint
         if not seats:
             # Most likely it is we who were cut off, and all will return at about the same time.
             self._awaited = self._linked.copy()
@@ -217,15 +220,15 @@ class GoOnWithout:
             self._leave_out(left_out)
         if phase in IN_GENERATION and group == self._group:
             return None
-        ids = group.network.ids
-        if kept.generation and (newcomers := [id_ for id_ in ids if id_ not in kept.present]):
+        newcomers = [id_ for id_ in group.network.ids if id_ not in checkpoint.present]
+        if checkpoint.generation and newcomers:
             self._log(f"took in site {listing(newcomers)}")
         if group.is_trial:
             self._log(f"trying {len(group.bridges)} bridges")
         elif group.bridges and group.bridges != self._group.bridges:
             self._log(f"bridging the gap with {self._name(group.bridges)}")
         self._group, self.members = group, group.members
-        self._sift_standing()
+        self._sift_last_dispatch()
         return self._begin()
 
     def _leave_out(self, agents: list[int]) -> None:
@@ -236,35 +239,38 @@ class GoOnWithout:
         self._log(cause)
         self._notices.warn(agents, cause)
 
-    def _sift_standing(self) -> None:
-        """Keep the members', and of the others' those that are to be held."""
+    def _sift_last_dispatch(self) -> None:
+        """Keep that of each member, and of each other site that is to be held."""
         state, members = self._checkpoints.checkpoint.monitor, self._group.network.ids
         resources = len(self._roster.summaries(self.members)[0].demand)
         counted = set(self._ids if self._job.holds_lost else members)
-        state.standing = {
-            id_: standing
-            for id_, standing in state.standing.items()
-            if id_ in counted and standing.has(resources)
+        state.last_dispatch = {
+            id_: dispatch
+            for id_, dispatch in state.last_dispatch.items()
+            if id_ in counted and dispatch.has(resources)
         }
-        if held := [id_ for id_ in state.standing if id_ not in members]:
+        if held := [id_ for id_ in state.last_dispatch if id_ not in members]:
             self._log(f"holding site {listing(held)} at its last demand and output")
 
     def _begin(self, *, has_failed: bool = False) -> Decision:
         """Plan a new loop for the group, which carries on the count of intervals and bytes."""
-        kept, network = self._checkpoints.checkpoint, self._group.network
+        checkpoint, network = self._checkpoints.checkpoint, self._group.network
         try:
             self.loop = self._replanning.plan(self._group)
         except InputError as error:
             return self._halt(str(error))
-        state, before = self.loop.monitor.state, kept.monitor
+        state, before = self.loop.monitor.state, checkpoint.monitor
         state.interval, state.journal = before.interval, before.journal
-        state.marks, state.standing = (0, 0, before.marks[2]), before.standing
+        _, _, bytes_so_far = before.marks
+        state.marks = 0, 0, bytes_so_far
+        state.last_dispatch = before.last_dispatch
         if has_failed:
             state.failure, state.shortfall = before.failure, before.shortfall
-        kept.monitor, kept.present = state, list(network.ids)
-        kept.name, kept.power_unit = self._job.case.name, self.loop.monitor.case.power_unit
+        checkpoint.monitor, checkpoint.present = state, list(network.ids)
+        checkpoint.name = self._job.case.name
+        checkpoint.power_unit = self.loop.monitor.case.power_unit
         self.loop.load(state)
-        self._checkpoints.ledger.attend(self.members, self.loop.monitor.wiring)
+        self._checkpoints.ledger.use_wiring(self.members, self.loop.monitor.wiring)
         return Begin(is_progress=True)
 
     def _halt(self, cause: str) -> Halt:
@@ -277,8 +283,8 @@ class GoOnWithout:
         self._forget(agent)
 
     def _forget(self, agent: int) -> None:
-        kept = self._checkpoints.checkpoint
-        kept.present = [id_ for id_ in kept.present if id_ != self._ids[agent]]
+        checkpoint = self._checkpoints.checkpoint
+        checkpoint.present = [id_ for id_ in checkpoint.present if id_ != self._ids[agent]]
         self._notices.withdraw([agent])
 
     def _refuse_misfits(self) -> None:
@@ -298,10 +304,11 @@ class GoOnWithout:
 
     def _greet_the_dropped(self) -> None:
         """A site that comes with an assignment, but is not counted as present, was silent."""
-        seats, kept = self._roster.seats, self._checkpoints.checkpoint
+        seats, checkpoint = self._roster.seats, self._checkpoints.checkpoint
         for agent in seats.keys() - self._considered:
-            if seats[agent].hello.generation and self._ids[agent] not in kept.present:
-                is_held = self._job.holds_lost and self._ids[agent] in kept.monitor.standing
+            id_ = self._ids[agent]
+            if seats[agent].hello.generation and id_ not in checkpoint.present:
+                is_held = self._job.holds_lost and id_ in checkpoint.monitor.last_dispatch
                 self._notices.welcome_back(agent, was_held=is_held)
 
     def _name(self, links: Sequence[Link]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from coordinator.protocol.phases import Phase
 from node.protocol.messages import Wait
-from node.protocol.sites.site_data import STANDS
+from node.protocol.sites.site_data import SET_POINT_STANDS
 
 
 class Notices:
@@ -17,7 +17,7 @@ class Notices:
 
     def warn(self, agents: Iterable[int], trouble: str) -> None:
         """Tell these sites why they get no set-point."""
-        self._own |= dict.fromkeys(agents, f"{trouble} {STANDS}")
+        self._own |= dict.fromkeys(agents, f"{trouble} {SET_POINT_STANDS}")
 
     def welcome_back(self, agent: int, *, was_held: bool) -> None:
         """Tell a site what was done while it was silent."""
@@ -31,10 +31,10 @@ class Notices:
         for agent in agents:
             self._own.pop(agent, None)
 
-    def news(self, phase: Phase, agent: int) -> Wait:
+    def notice_for(self, phase: Phase, agent: int) -> Wait:
         """What a site is told now."""
         if phase is Phase.HALTED:
-            notice = f"{self.halted_by} {STANDS}"
+            notice = f"{self.halted_by} {SET_POINT_STANDS}"
         elif phase is Phase.GATHERING:
             notice = "the coordinator is waiting for the other sites."
         else:
@@ -43,4 +43,4 @@ class Notices:
 
     def farewell(self) -> Wait:
         """A coordinator that stops dismisses nobody."""
-        return Wait(self._timeout, f"the coordinator has stopped. {STANDS}")
+        return Wait(self._timeout, f"the coordinator has stopped. {SET_POINT_STANDS}")

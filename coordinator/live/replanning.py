@@ -46,7 +46,8 @@ class Replanning:
         if revised:
             sites = listing([self._roster.ids[agent] for agent in revised])
             self._log(f"planning anew for the units of site {sites}")
-        if any(_curvatures(new) != _curvatures(self._planned_for[a]) for a, new in revised.items()):
+        before = self._planned_for
+        if any(_curvatures(revised[agent]) != _curvatures(before[agent]) for agent in revised):
             self._give_up_the_step()
         return bool(revised)
 

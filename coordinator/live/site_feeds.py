@@ -9,7 +9,7 @@ from coordinator.loop.judges import Judge
 from coordinator.loop.logbook import Logbook
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.tasks import Announce, Rest, Save, Survey, Task, Tasks
-from coordinator.results.checkpoint import MonitorState, Standing
+from coordinator.results.checkpoint import LastDispatch, MonitorState
 from coordinator.results.result import Result
 from node.arrays import Array, Ints
 from node.protocol.messages import Held
@@ -22,7 +22,7 @@ class SiteFeeds:
     They must then go back to their last settled state, which takes a new generation, and so a new
     loop. That one begins by telling them of the failure.
 
-    A site that has a `standing` in the monitor's state but is no member is *held*: the members
+    A site that has a `last_dispatch` in the monitor's state but is no member is *held*: the members
     meet its demand less its output, in equal shares. A resource whose demand cannot be met is
     *pinned*: every unit goes to its limit, and only other resources, if there are any, take rounds.
     """
@@ -49,13 +49,13 @@ class SiteFeeds:
         self._logbook.publish()
         # With nothing to tell, this is a generation's first interval, which begins at once.
         if state.closed or state.failure is not None:
-            held = [Held(id_, standing.net) for id_, standing in self._held().items()]
+            held = [Held(id_, last.net) for id_, last in self._held().items()]
             yield Announce(state.interval, state.failure or "", state.shortfall, held)
             state.failure = None
             yield Rest()
         self._is_pinned[:] = False
         yield monitor.begin(monitor.case, monitor.plan, monitor.reference)
-        nets = [standing.net for standing in self._held().values()]
+        nets = [last.net for last in self._held().values()]
         share = np.sum(nets, axis=0) / len(monitor.case.ids) if nets else np.zeros(0)
         feeds = Survey(share=share.tolist())
         yield feeds
@@ -70,9 +70,9 @@ class SiteFeeds:
         """An interval has a dispatch if it is verified, or if its demand cannot be met."""
         monitor, state, held = self._monitor, self._monitor.state, self._held()
         demand = self._demand.sum(axis=0)
-        for standing in held.values():
-            demand += standing.demand
-        outputs = {id_: standing.output for id_, standing in held.items() if standing.output}
+        for last in held.values():
+            demand += last.demand
+        outputs = {id_: last.output for id_, last in held.items() if last.output}
         allocation = monitor.case.demand if self._is_pinned.all() else state.seen.allocation
         fields: dict[str, Any] = {
             "ids": (*monitor.case.ids, *outputs),
@@ -91,7 +91,7 @@ class SiteFeeds:
             state.failure = monitor.message
         if state.failure is None or state.shortfall:
             rows = zip(monitor.case.ids, self._demand.tolist(), allocation.tolist(), strict=True)
-            state.standing |= {id_: Standing(own, output) for id_, own, output in rows}
+            state.last_dispatch |= {id_: LastDispatch(own, output) for id_, own, output in rows}
         self._logbook.add(self._time(), bytes_so_far, **fields)
 
     def closing_tasks(self) -> list[Task]:
@@ -108,16 +108,17 @@ class SiteFeeds:
         """Whether the agents' state, after an interval, is fit to begin the next from."""
         return self._monitor.state.verified or bool(self._is_pinned.all())
 
-    def _held(self) -> dict[str, Standing]:
-        standing, members = self._monitor.state.standing, set(self._monitor.case.ids)
-        return {id_: standing[id_] for id_ in standing if id_ not in members}
+    def _held(self) -> dict[str, LastDispatch]:
+        known, members = self._monitor.state.last_dispatch, set(self._monitor.case.ids)
+        return {id_: last for id_, last in known.items() if id_ not in members}
 
     def _pin(self, sides: Ints) -> Tasks[None]:
         """For a pinned resource, each site takes what its own units give as its demand."""
         pinned = Survey(sides=sides.tolist())
         yield pinned
         self._monitor.take_demand(np.array(pinned.demand))
-        self._is_pinned, self._pinned_cost = sides != 0, sum(span.cost for span in pinned.spans)
+        self._is_pinned = sides != 0
+        self._pinned_cost = sum(span.cost for span in pinned.spans)
         if self._is_pinned.all():
             self._monitor.stop("infeasible", "")
 
@@ -128,11 +129,8 @@ class SiteFeeds:
         shortfall = np.where(is_balanced, 0.0, demand - supply)
         cost = self._pinned_cost if self._is_pinned.all() else state.cost
         # A held output was itself settled only to the tolerance, so that much is no shortage.
-        if (
-            self._is_sound
-            and self._held()
-            and max(abs(shortfall)) <= monitor.job.settings.tolerance
-        ):
+        is_slight = max(abs(shortfall)) <= monitor.job.settings.tolerance
+        if self._is_sound and self._held() and is_slight:
             return {"status": "converged", "verified": True, "cost": cost}
         return {
             "status": "infeasible",
@@ -155,7 +153,8 @@ def _describe(case: Case, demand: Array, shortfall: Array) -> str:
     if len(demand) > 1:
         wanted += f" for resource {worst + 1}"
     amount = f"{abs(shortfall[worst]):.6g} {unit}"
-    gap = f"most the units are {amount} short"
     if shortfall[worst] < 0:
-        gap = f"least the units are {amount} over"
-    return f"demand cannot be met: it is {wanted}, and at their {gap}."
+        gap = f"at their least the units are {amount} over"
+    else:
+        gap = f"at their most the units are {amount} short"
+    return f"demand cannot be met: it is {wanted}, and {gap}."

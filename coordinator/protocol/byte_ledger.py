@@ -11,6 +11,8 @@ from topologies.graphs.wiring import Wiring
 _PAYLOAD, _FORWARD, _BACK = range(3)
 # The near end of a flow is the publisher or the node.
 _NEAR, _FAR = range(2)
+# Junk is counted apart for a party's earlier processes and its present one.
+_PAST, _PRESENT = range(2)
 
 
 class ByteLedger:
@@ -34,9 +36,9 @@ class ByteLedger:
         self._junk = np.zeros((2, wiring.size + 1), np.int64)
         self._reborn: set[int] = set()
         self.estimated = False
-        self.attend(range(wiring.size), wiring)
+        self.use_wiring(range(wiring.size), wiring)
 
-    def attend(self, members: Sequence[int], wiring: Wiring) -> None:
+    def use_wiring(self, members: Sequence[int], wiring: Wiring) -> None:
         """From now on, nodes count the links of this wiring, which is among these agents."""
         links = _ends(members, wiring)
         self._add_bridges([link for link in links if link not in self._first_flow])
@@ -77,7 +79,7 @@ class ByteLedger:
         entries = self._counted[party]
         if len(counters) != 2 + len(entries[0]):
             raise JunkError("counters of the wrong length")
-        self._junk[1, party] = max(self._junk[1, party], counters[0])
+        self._junk[_PRESENT, party] = max(self._junk[_PRESENT, party], counters[0])
         self.estimated |= bool(counters[1])
         self._present[entries] = np.maximum(self._present[entries], counters[2:])
 
@@ -86,14 +88,16 @@ class ByteLedger:
         entries = self._entries[party]
         self._past[entries] += self._present[entries]
         self._present[entries] = 0
-        self._junk[:, party] = self._junk[:, party].sum(), 0
+        self._junk[_PAST, party] += self._junk[_PRESENT, party]
+        self._junk[_PRESENT, party] = 0
         self._reborn.add(party)
 
     def reconcile(self) -> None:
         """Call when every party has just reported: makes good what the retired ones took along."""
         self.read(self._coordinator, self._own())
         counts = self._past + self._present
-        shortfall = np.maximum(counts[::-1] - counts, 0)
+        at_other_end = counts[[_FAR, _NEAR]]
+        shortfall = np.maximum(at_other_end - counts, 0)
         for party in self._reborn:
             self._past[self._entries[party]] += shortfall[self._entries[party]]
         self._reborn.clear()
@@ -124,16 +128,17 @@ class ByteLedger:
     def save(self) -> list[list[int]]:
         """The counts, for a checkpoint."""
         self.read(self._coordinator, self._own())
-        tables = self._past, self._present, self._junk[0], self._junk[1]
+        tables = self._past, self._present, self._junk[_PAST], self._junk[_PRESENT]
         saved = [*(table.ravel().tolist() for table in tables), sorted(self._reborn)]
         return [*saved, *map(list, self.bridges)]
 
     def load(self, saved: list[list[int]]) -> None:
         """Carry on from a predecessor's checkpoint."""
-        past, present, self._junk[0], self._junk[1], reborn, *bridges = saved
+        past, present, self._junk[_PAST], self._junk[_PRESENT], reborn, *bridges = saved
         self._add_bridges([(sender, receiver) for sender, receiver in bridges])
         self._entries = self._entries_of(list(self._first_flow))
-        self._past[:], self._present[:] = np.reshape([past, present], (2, *self._past.shape))
+        self._past[:] = np.reshape(past, self._past.shape)
+        self._present[:] = np.reshape(present, self._present.shape)
         self._reborn = set(reborn)
         self.retire(self._coordinator)
 

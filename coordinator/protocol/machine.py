@@ -278,14 +278,14 @@ class Coordinator:
 
     def _assign(self) -> None:
         """Begin a generation."""
-        kept, members = self._checkpoints.checkpoint, self._policy.members
-        kept.generation += 1
+        checkpoint, members = self._checkpoints.checkpoint, self._policy.members
+        checkpoint.generation += 1
         seats = [self.roster.seats[agent] for agent in members]
         assignments = make_assignments(self._policy.loop.monitor, seats, self._keys)
         for agent, assignment in zip(members, assignments, strict=True):
-            assignment.generation, assignment.issuer = kept.generation, self._life
-            assignment.state = kept.states[agent]
-            assignment.live = self._policy.news(self.phase, agent)
+            assignment.generation, assignment.issuer = checkpoint.generation, self._life
+            assignment.state = checkpoint.states[agent]
+            assignment.live = self._policy.notice_for(self.phase, agent)
             self._barrier.assign(agent, assignment)
 
     def _start_rounds(self) -> None:
@@ -339,13 +339,14 @@ class Coordinator:
         if agent not in self._barrier.owing:
             return []
         command = self._barrier.command_of(agent)
-        if (ping.generation, ping.serial) != (self._generation, command.serial if command else 0):
+        serial = command.serial if command else 0
+        if ping.generation != self._generation or ping.serial != serial:
             return []
         wiring, row = self._policy.loop.monitor.wiring, self._policy.members.index(agent)
         return [link for link in ping.waiting if link < len(wiring.incoming(row))]
 
     def _tally(self, agent: int, generation: int, counters: list[int]) -> None:
-        if self._policy.counts(self.phase, agent, generation):
+        if self._policy.takes_counters(self.phase, agent, generation):
             self._checkpoints.ledger.read(agent, counters)
 
     def _remind(self, route: bytes, agent: int) -> None:
@@ -361,7 +362,7 @@ class Coordinator:
             self._tell_to_wait(seat.route, agent)
 
     def _tell_to_wait(self, route: bytes, agent: int) -> None:
-        self._tell(route, self._policy.news(self.phase, agent) or messages.Wait())
+        self._tell(route, self._policy.notice_for(self.phase, agent) or messages.Wait())
 
     def _tell(self, route: bytes, message: messages.Downward) -> None:
         self._send(route, messages.encode(message))

@@ -1,6 +1,7 @@
 """Paced runs: how long a round lasts, and how many rounds pass between barriers."""
 
 import math
+from typing import NamedTuple
 
 TIMED_BARRIERS = 2
 # A lockstep round has a trip to the coordinator and back, and a paced round only one hop. So the
@@ -16,7 +17,15 @@ TOLERATED_LATENESS = 0.4
 MOST_QUICKENING, MOST_SLOWING = 0.75, 5.0
 # The weight of the latest interval in the usual rate of convergence.
 _MEMORY = 0.25
+# The estimate of the error is too rough for an epoch of fewer rounds to tell a rate.
 _TELLING = 20
+
+
+class _Sample(NamedTuple):
+    """The estimated error over the tolerance, at a barrier."""
+
+    round: int
+    distance: float
 
 
 class Pace:
@@ -29,7 +38,7 @@ class Pace:
         self._longest = longest
         self._timings: list[float] = []
         self._shortest = 0.0
-        self._first = self._last = 0, math.inf
+        self._first = self._last = _Sample(0, math.inf)
         self._rate = self._usual_rate = 0.0
         self.period = 0.0
 
@@ -51,12 +60,13 @@ class Pace:
 
     def learn(self, round_: int, distance: float) -> None:
         """Take the estimated error over the tolerance, at a barrier."""
-        # The estimate is too rough for a short epoch to tell a rate.
-        is_long = round_ - self._last[0] >= _TELLING
-        self._rate = _rate(self._last if is_long else self._first, (round_, distance))
-        self._last = round_, distance
+        latest = _Sample(round_, distance)
+        is_long = round_ - self._last.round >= _TELLING
+        self._rate = _rate(self._last if is_long else self._first, latest)
+        self._last = latest
         if distance <= 1 and (overall := _rate(self._first, self._last)):
-            self._usual_rate += (overall - self._usual_rate) * (_MEMORY if self._usual_rate else 1)
+            weight = _MEMORY if self._usual_rate else 1
+            self._usual_rate += weight * (overall - self._usual_rate)
 
     def epoch(
         self, round_: int, distance: float, triggered: bool, review: int, *, is_needed: bool
@@ -66,11 +76,12 @@ class Pace:
         The step's next `review`, so many rounds away, is skipped if the end is in sight, unless it
         `is_needed`. An interval's first epoch goes by how fast those before it converged.
         """
-        if not round_ or self._first[1] == math.inf:
-            self._first, self._rate = (0, distance), self._usual_rate
-        self._last = round_, distance
+        if not round_ or self._first.distance == math.inf:
+            self._first, self._rate = _Sample(0, distance), self._usual_rate
+        self._last = _Sample(round_, distance)
         most = max(1, int(self._longest / max(self.period, 1e-6)))
-        most = min(most, review) if is_needed else most
+        if is_needed:
+            most = min(most, review)
         if self._rate and distance > 1:
             barrier = TRIGGERED_BARRIER if triggered else PERIODIC_BARRIER
             left = math.ceil(max(math.log(distance) / self._rate + barrier / 4, barrier))
@@ -82,8 +93,8 @@ class Pace:
         return min(review, most), False
 
 
-def _rate(earlier: tuple[int, float], later: tuple[int, float]) -> float:
+def _rate(earlier: _Sample, later: _Sample) -> float:
     """The share of the error that a round removed, or 0 if that is not known."""
-    if not 0 < later[1] < earlier[1] < math.inf:
+    if not 0 < later.distance < earlier.distance < math.inf:
         return 0.0
-    return max(math.log(earlier[1] / later[1]) / (later[0] - earlier[0]), 1e-9)
+    return max(math.log(earlier.distance / later.distance) / (later.round - earlier.round), 1e-9)

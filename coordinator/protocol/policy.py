@@ -82,10 +82,10 @@ class Policy(Protocol):
     def interrupt(self, cause: str) -> End:
         """The coordinator's user has stopped it."""
 
-    def counts(self, phase: Phase, agent: int, generation: int) -> bool:
+    def takes_counters(self, phase: Phase, agent: int, generation: int) -> bool:
         """Whether the byte counts that an agent sent in this generation belong in the ledger."""
 
-    def news(self, phase: Phase, agent: int) -> messages.Wait | None:
+    def notice_for(self, phase: Phase, agent: int) -> messages.Wait | None:
         """What an agent is told beside its commands."""
 
     def farewell(self) -> messages.Downward:

@@ -11,7 +11,7 @@ from node.protocol import endpoints, messages
 from topologies.checks.values import listing
 
 # How long a node that is asked may stay silent before a newcomer with its id replaces it.
-PATIENCE = 2.5
+SECONDS_TO_ANSWER = 2.5
 
 Send = Callable[[bytes, bytes], bool]
 """Takes a route and a message; false if the route's connection is known to be gone."""
@@ -61,10 +61,11 @@ class Roster:
             cause = f"it holds the key of node {user}."
         elif greeting.id not in self._index:
             cause = f"the case has no such agent. Its {len(self.ids)} are {listing(self.ids, 16)}."
-        elif not (cause := self._unfit(greeting)):
-            return True
-        self._refuse(route, greeting.id, cause)
-        return False
+        else:
+            cause = self._unfit(greeting)
+        if cause:
+            self._refuse(route, greeting.id, cause)
+        return not cause
 
     def _unfit(self, hello: messages.Greeting) -> str:
         """What a node lacks, or brings in vain."""
@@ -83,8 +84,10 @@ class Roster:
         if summary and (cause := too_large(len(summary.units), len(summary.demand))):
             return cause
         for plugin in self._job.settings.plugins.values():
-            if plugin.sha256 not in (held := hello.plugins):
-                fault = "none of its --plugin files is the same as" if held else "it was not given"
+            if plugin.sha256 not in hello.plugins:
+                fault = "it was not given"
+                if hello.plugins:
+                    fault = "none of its --plugin files is the same as"
                 return (
                     f"{fault} the coordinator's {plugin.source} (SHA-256 {plugin.sha256[:12]}…). "
                     f"Copy that file, and start the node with --plugin {plugin.source}."
@@ -98,8 +101,9 @@ class Roster:
         if (index, hello.life) in self._replaced:
             self._refuse(route, hello.id, "another process has taken its place.")
             return None
-        if index in self._banned and self._banned[index][0] == hello.life:
-            self._refuse(route, hello.id, self._banned[index][1])
+        banned_life, cause = self._banned.get(index, (None, ""))
+        if banned_life == hello.life:
+            self._refuse(route, hello.id, cause)
             return None
         if seat and seat.hello.life != hello.life:
             if self._is_contested(seat, route, hello.life, now):
@@ -123,10 +127,10 @@ class Roster:
         if life not in seat.rivals:
             self._nonce += 1
             seat.nonce = self._nonce
-        since = seat.rivals.get(life, (route, now))[1]
+        _, since = seat.rivals.get(life, (route, now))
         seat.rivals[life] = route, since
         asked = self._send(seat.route, messages.encode(messages.Who(seat.nonce)))
-        if asked and now - since < PATIENCE:
+        if asked and now - since < SECONDS_TO_ANSWER:
             self._send(route, messages.encode(messages.Wait()))
             return True
         return False

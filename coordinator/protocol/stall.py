@@ -29,24 +29,26 @@ class Stall:
         ids, seats = roster.ids, roster.seats
         self._prefix = "" if round_ is None else f"round {round_}: "
         self._missing = [ids[agent] for agent in members if agent not in seats]
-        cutoff = now - min(0.6 * (now - since), 2.5 * ping_pause(8, len(ids)))
+        # A node is silent once it has missed two pings, or said nothing for most of the stall.
+        longest_pause = ping_pause(pings=8, agents=len(ids))
+        cutoff = now - min(0.6 * (now - since), 2.5 * longest_pause)
         self._silent = [roster.describe(a) for a in sorted(seats) if seats[a].heard < cutoff]
         stuck = {agent: seats[agent].round for agent in pending if seats[agent].waiting}
-        awaited = [
-            (members[wiring.sender[wiring.incoming(row)[link]]], agent)
-            for row, agent in enumerate(members)
-            if agent in stuck
-            for link in seats[agent].waiting
-        ]
-        self.dead_links = [
-            (sender, agent)
-            for sender, agent in awaited
-            if stuck.get(sender, stuck[agent]) >= stuck[agent] and not self._silent
-        ]
+        self.dead_links: list[tuple[int, int]] = []
         """The sender and receiver of each link that is at fault."""
+        for row, agent in enumerate(members):
+            if self._silent or agent not in stuck:
+                continue
+            senders = wiring.sender[wiring.incoming(row)]
+            for link in seats[agent].waiting:
+                sender = members[senders[link]]
+                is_behind = sender in stuck and stuck[sender] < stuck[agent]
+                if not is_behind:
+                    self.dead_links.append((sender, agent))
         self._links = [f"{roster.describe(end)} → {ids[agent]}" for end, agent in self.dead_links]
         self._slow = [roster.describe(agent) for agent in sorted(pending)]
-        self._split = len({endpoints.is_loopback(s.hello.host) for s in seats.values()}) > 1
+        on_loopback = [endpoints.is_loopback(seat.hello.host) for seat in seats.values()]
+        self._only_some_on_loopback = any(on_loopback) and not all(on_loopback)
 
     def __str__(self) -> str:
         if self._missing:
@@ -66,7 +68,7 @@ class Stall:
             advice = (
                 "A node that dials the coordinator on loopback cannot be reached from other "
                 "machines: give it the address that they use"
-                if self._split
+                if self._only_some_on_loopback
                 else "Check that the receiver can reach the sender's address (--advertise, --port)"
             )
         else:

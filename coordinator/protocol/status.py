@@ -1,4 +1,4 @@
-"""What a coordinator can show of itself to someone who watches."""
+"""What a coordinator can show of itself on a live page."""
 
 from typing import Literal
 
@@ -61,7 +61,7 @@ def take_status(
             site = SiteStatus(id_, "waiting", round(now - seat.heard, 1))
         if agent in taking_part:
             site.state = "up"
-        elif is_running and id_ in monitor.state.standing:
+        elif is_running and id_ in monitor.state.last_dispatch:
             site.state = "held"
         sites.append(site)
     in_use = set()

@@ -42,18 +42,18 @@ class WaitForAll:
     def regroup(self, phase: Phase) -> Decision:
         if phase is not Phase.GATHERING or len(self._roster.seats) < len(self.members):
             return None
-        kept = self._checkpoints.checkpoint
+        checkpoint = self._checkpoints.checkpoint
         summaries = self._roster.summaries(self.members)
         # A site that comes back with another summary has another problem, so all start anew.
-        if summaries != kept.summaries:
+        if summaries != checkpoint.summaries:
             try:
                 self._plan(summaries)
             except InputError as error:
                 return self.interrupt(str(error))
-            kept.summaries, kept.monitor = summaries, self.loop.monitor.save()
-            kept.states = [b""] * len(self.members)
-        self.loop.load(kept.monitor)
-        if kept.generation:
+            checkpoint.summaries, checkpoint.monitor = summaries, self.loop.monitor.save()
+            checkpoint.states = [b""] * len(self.members)
+        self.loop.load(checkpoint.monitor)
+        if checkpoint.generation:
             self._log(f"going back to {self.loop.source.place}")
         return Begin(is_progress=False)
 
@@ -84,12 +84,12 @@ class WaitForAll:
         self.loop.monitor.stop("aborted", cause)
         return End()
 
-    def counts(self, phase: Phase, agent: int, generation: int) -> bool:
+    def takes_counters(self, phase: Phase, agent: int, generation: int) -> bool:
         """A node has the same links in every generation."""
         return True
 
-    def news(self, phase: Phase, agent: int) -> None:
-        """Only a live network has any."""
+    def notice_for(self, phase: Phase, agent: int) -> None:
+        """Only a live network has notices."""
 
     def farewell(self) -> messages.Bye:
         monitor = self.loop.monitor

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from msgspec import Struct, msgpack
+from msgspec import Struct, field, msgpack
 
 from coordinator.planning.controller import ControlState
 from coordinator.planning.lines.watch import WatchState
@@ -16,7 +16,7 @@ from topologies.horizon import Carried
 CHECKPOINT_FORMAT = 2
 
 
-class Standing(Struct, frozen=True):
+class LastDispatch(Struct, frozen=True):
     """A live site's demand and output in its last dispatch.
 
     Of a held site that other sites have told of, only the difference is known, which is `demand`.
@@ -71,7 +71,7 @@ class MonitorState(Struct):
     """Why the last live interval was not verified, if the sites have yet to be told."""
     shortfall: list[float] = []
     """That interval's, if its demand could not be met."""
-    standing: dict[str, Standing] = {}
+    last_dispatch: dict[str, LastDispatch] = field(default_factory=dict, name="standing")
     """By id, for each live site that counts: the members, and any that are held."""
     carried: Carried | None = None
     """Where intervals are tied together, the outputs and charges from which `held` began."""

@@ -18,7 +18,7 @@ from etdgt.commands.arguments import options
 from etdgt.commands.arguments.case_options import case_argument
 from etdgt.commands.output.console import introduce
 from etdgt.commands.output.files import write_new
-from etdgt.commands.output.notes import tell
+from etdgt.commands.output.notes import print_notes
 from etdgt.commands.output.summary import print_reference
 from etdgt.studies.line_findings import ignored_ratings
 from node.errors import InputError
@@ -38,8 +38,10 @@ def reference_command(case: Case, line_limits: bool, as_json: bool) -> None:
     check_combination(command="reference", case=case)
     reference = solve_reference(case, line_limits)
     _describe(case)
-    doubts = list(filter(None, [ignored_ratings(case, reference), *idle_ramps(case)]))
-    tell((), doubts)
+    doubts = idle_ramps(case)
+    if overloads := ignored_ratings(case, reference):
+        doubts.insert(0, overloads)
+    print_notes((), doubts)
     if as_json:
         click.echo(json.dumps(reference_to_dict(reference) | _notes(case, doubts)))
     else:
@@ -93,7 +95,7 @@ def import_command(case: Case, out: Path | None) -> None:
     """Write CASE as an editable TOML case file."""
     _describe(case)
     if case.grid is not None and not len(case.grid):
-        tell((), [f"the power lines are left out: {case.grid.fault}"])
+        print_notes((), [f"the power lines are left out: {case.grid.fault}"])
     write_new(out, case_to_toml(case))
 
 
@@ -110,9 +112,9 @@ def split_command(case: Case, out: Path) -> None:
     files = split_case(case)
     _describe(case)
     if case.grid and np.isfinite(case.grid.rating).any():
-        tell((), ["the power lines are left out, so the sites' dispatch may overload them."])
+        print_notes((), ["the power lines are left out, so the sites' dispatch may overload them."])
     if case.remembers:
-        tell((), ["the ramps are left out, as sites settle each interval on its own."])
+        print_notes((), ["the ramps are left out, as sites settle each interval on its own."])
     if taken := [name for name in files if (out / name).exists()]:
         raise InputError(f"{out / taken[0]} would be overwritten. Give --out a new folder.")
     out.mkdir(parents=True, exist_ok=True)

@@ -14,7 +14,7 @@ from etdgt.commands.arguments import options
 from etdgt.commands.arguments.case_options import case_argument
 from etdgt.commands.arguments.profile_options import profile_option
 from etdgt.commands.output.console import interrupts_caught, say
-from etdgt.commands.output.notes import tell
+from etdgt.commands.output.notes import print_notes
 from etdgt.commands.output.study_output import format_option, show_table
 from etdgt.progress import counting
 from etdgt.report.comparison import comparison_tables
@@ -22,7 +22,7 @@ from etdgt.report.comparison.comparison_files import write_comparison
 from etdgt.studies.comparison.plan import VARIABLE, Study
 from etdgt.studies.comparison.row_parser import read_row, read_vary
 from etdgt.studies.comparison.rows import LINK_KEYS, ROWS, SHARED_KEYS, SLOW_ROWS
-from etdgt.studies.comparison.stages import LEAST_PATIENCE, PATIENCE, run_study
+from etdgt.studies.comparison.stages import LEAST_ROUND_LIMIT, ROUND_LIMIT_FACTOR, run_study
 from topologies.case import Case
 
 
@@ -94,8 +94,8 @@ def _case_loader(command: options.Command) -> options.Command:
 @options.run_option("--rounds", help="The equal rounds. [default: the baseline's]")
 @options.run_option(
     "--max-rounds",
-    help=f"Give up on a row after N rounds. [default: {PATIENCE} × the baseline's, "
-    f"at least {LEAST_PATIENCE}]",
+    help=f"Give up on a row after N rounds. [default: {ROUND_LIMIT_FACTOR} × the baseline's, "
+    f"at least {LEAST_ROUND_LIMIT}]",
 )
 @click.option(
     "--out",
@@ -128,7 +128,7 @@ def compare_command(
         plain = Hooks(log=say, out=out, interrupts=causes)
         with counting(plain) as (hooks, tally):
             comparison = run_study(study, hooks, tally)
-    tell((), comparison.warnings)
+    print_notes((), comparison.warnings)
     try:
         if as_json:
             click.echo(json.dumps(comparison.to_dict()))

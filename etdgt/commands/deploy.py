@@ -160,7 +160,9 @@ def _as_typed(*names: str) -> list[str]:
             continue
         given = context.params[option.name]
         for value in given if option.multiple else [given]:
-            words += [option.opts[0]] if value is True else [option.opts[0], str(value)]
+            words.append(option.opts[0])
+            if value is not True:  # A flag takes no value.
+                words.append(str(value))
     return words
 
 

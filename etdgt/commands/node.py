@@ -14,7 +14,7 @@ import click
 from etdgt.commands.arguments import options
 from etdgt.commands.arguments.ranks import launcher_rank
 from etdgt.commands.site_feed.feed import follow, print_news
-from etdgt.joining import HeldSite, find_agents, load_plugins, place_node
+from etdgt.joining import SiteHandle, find_agents, load_plugins, place_node
 from node import fork_server, process
 from node.errors import InputError
 from node.host import MOST_PROCESSES
@@ -95,7 +95,7 @@ def node_command(
     """
     first = place_node(coordinator, bind, port, advertise, keys, insecure, timeout)
     if feed and not agent:
-        options.ask_the_table(feed=feed)
+        options.refuse_combination(feed=feed)
     agents = _expand(ids)
     if agent and not agents and not os.path.isdir(agent):
         agents = [own.id for own in find_agents(agent, [])]
@@ -105,7 +105,7 @@ def node_command(
     local_inputs = dict.fromkeys(places, LocalInputs(modules=modules))
     if agent:
         sites = {
-            own.id: HeldSite(own, modules, partial(print_news, own.id, set_points=bool(feed)))
+            own.id: SiteHandle(own, modules, partial(print_news, own.id, set_points=bool(feed)))
             for own in find_agents(agent, [*places])
         }
         local_inputs = {id_: site.local_inputs for id_, site in sites.items()}

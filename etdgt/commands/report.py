@@ -11,7 +11,7 @@ import click
 from coordinator.results.archive import load_run
 from coordinator.results.live_folder import LiveRun, load_live
 from etdgt.commands.arguments import options
-from etdgt.commands.output.console import watching
+from etdgt.commands.output.console import console_hooks
 from etdgt.commands.output.files import write_new
 from etdgt.commands.output.study_output import format_option, show_table
 from etdgt.studies import reproduce
@@ -63,7 +63,7 @@ def reproduce_command(processes: bool, out: Path | None, kind: str, as_json: boo
     numbered = (Path("runs", f"paper-{number:03d}") for number in count(1))
     out = out or next(path for path in numbered if not path.exists())
     _require_new(out)
-    with watching() as hooks:
+    with console_hooks() as hooks:
         repeats = reproduce.reproduce(replace(hooks, history=True), processes=processes)
     content = json.dumps(reproduce.repeats_to_dict(repeats))
     try:

@@ -18,9 +18,9 @@ from coordinator.settings import Settings
 from etdgt.commands.arguments import options
 from etdgt.commands.arguments.case_options import case_argument
 from etdgt.commands.arguments.profile_options import profile_option
-from etdgt.commands.output.console import introduce, watching
-from etdgt.commands.output.live_table import watching_live
-from etdgt.commands.output.notes import tell
+from etdgt.commands.output.console import console_hooks, introduce
+from etdgt.commands.output.live_table import live_hooks
+from etdgt.commands.output.notes import print_notes
 from etdgt.commands.output.summary import print_result
 from etdgt.dashboard.page_process import with_page
 from node.protocol import endpoints
@@ -101,7 +101,7 @@ def coordinator_command(
     with closing(Server(host, port or 0, own_keys, insecure)) as server:
         if live:
             with ExitStack() as stack:
-                hooks = stack.enter_context(watching_live(case, out, as_json))
+                hooks = stack.enter_context(live_hooks(case, out, as_json))
                 if http:
                     hooks = stack.enter_context(with_page(hooks, http, insecure))
                 launcher.stay_live(case, settings, hooks, server, holds_lost=lost == "hold")
@@ -110,10 +110,10 @@ def coordinator_command(
 
 
 def _solve(case: Case, engine: Callable[[Hooks], Result], out: Path | None, as_json: bool) -> None:
-    with watching(out, case.profile.times if case.profile else ()) as hooks:
+    with console_hooks(out, case.profile.times if case.profile else ()) as hooks:
         introduce(case, hooks.log)
         result = engine(hooks)
-    tell(result.read, result.warnings)
+    print_notes(result.read, result.warnings)
     if as_json:
         click.echo(json.dumps(result.to_dict()))
         if result.message:

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 
 from coordinator.protocol.status import Status
-from etdgt.dashboard.news import Logged, News, Seen, Settled
+from etdgt.dashboard.news import IntervalEnded, Logged, PageNews, StatusTaken
 
 STATUS_FORMAT = 1
 MOST_INTERVALS, MOST_EVENTS = 300, 100
@@ -53,13 +53,13 @@ class Board:
         """The last interval."""
         return self._intervals[-1] if self._intervals else None
 
-    def take(self, news: News) -> None:
+    def take(self, news: PageNews) -> None:
         """Note a piece of news."""
         self._heard = time.monotonic()
         match news:
-            case Seen(status):
+            case StatusTaken(status):
                 self._take_status(status)
-            case Settled(entry):
+            case IntervalEnded(entry):
                 self._take_interval(entry)
             case Logged():
                 self._events.append(news)

@@ -12,13 +12,13 @@ def _now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
-class Seen(Struct, tag=True):
+class StatusTaken(Struct, tag=True):
     """The network at one moment."""
 
     status: Status
 
 
-class Settled(Struct, tag=True):
+class IntervalEnded(Struct, tag=True):
     """An interval has ended. `entry` is as in a result's `intervals`."""
 
     entry: dict[str, Any]
@@ -31,4 +31,4 @@ class Logged(Struct, tag=True):
     time: str = field(default_factory=_now)
 
 
-News = Seen | Settled | Logged
+PageNews = StatusTaken | IntervalEnded | Logged

@@ -3,7 +3,7 @@
 "use strict";
 
 const REFRESH_MS = 1000;
-const PATIENCE_MS = 5000;
+const FETCH_TIMEOUT_MS = 5000;
 const COLOURS = ["#0072b2", "#56b4e9", "#009e73", "#e69f00", "#cc79a7", "#5d3a9b", "#8c510a"];
 const OTHERS = "#b8c2cc";
 const INK = "#1f2933";
@@ -315,7 +315,7 @@ function show(status) {
 
 async function fetchStatus() {
   try {
-    const answer = await fetch("status.json", { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const answer = await fetch("status.json", { signal: AbortSignal.timeout(FETCH_TIMEOUT_MS) });
     return await answer.json();
   } catch {
     return null;

@@ -15,8 +15,9 @@ from typing import IO
 import msgspec
 
 from coordinator.engines.hooks import Hooks
+from coordinator.engines.local_nodes import child_environment
 from coordinator.results.intervals import Interval
-from etdgt.dashboard.news import Logged, News, Seen, Settled
+from etdgt.dashboard.news import IntervalEnded, Logged, PageNews, StatusTaken
 from node.errors import InputError
 from node.protocol import endpoints
 from node.transport import addresses
@@ -34,14 +35,14 @@ def with_page(hooks: Hooks, address: str, insecure: bool) -> Iterator[Hooks]:
         place = endpoints.join(*listener.getsockname()[:2])
         process = _start(listener, hooks.out)
     assert process.stdin is not None
-    waiting: queue.Queue[News] = queue.Queue(MOST_WAITING)
+    waiting: queue.Queue[PageNews] = queue.Queue(MOST_WAITING)
     is_over = threading.Event()
     courier = threading.Thread(
         target=_carry, args=(waiting, process.stdin, is_over, hooks.log), daemon=True
     )
     courier.start()
 
-    def tell(news: News) -> None:
+    def tell(news: PageNews) -> None:
         with suppress(queue.Full):
             waiting.put_nowait(news)
 
@@ -51,11 +52,13 @@ def with_page(hooks: Hooks, address: str, insecure: bool) -> Iterator[Hooks]:
 
     def finished(interval: Interval) -> None:
         hooks.finished(interval)
-        tell(Settled(interval.to_dict()))
+        tell(IntervalEnded(interval.to_dict()))
 
     try:
         hooks.log(f"the page is at http://{place}/")
-        yield replace(hooks, log=log, finished=finished, status=lambda status: tell(Seen(status)))
+        yield replace(
+            hooks, log=log, finished=finished, status=lambda status: tell(StatusTaken(status))
+        )
     finally:
         is_over.set()
         process.kill()  # It has nothing to keep.
@@ -92,20 +95,19 @@ def _listen(address: str, insecure: bool) -> socket.socket:
 
 def _start(listener: socket.socket, out: Path | None) -> "subprocess.Popen[bytes]":
     """It has a process group of its own, as Ctrl-C is for the coordinator."""
-    search_path = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
     arguments = [str(listener.fileno()), str(out or "")]
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "etdgt.dashboard.web", *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         pass_fds=[listener.fileno()],
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, search_path))},
+        env=child_environment(),
         process_group=0,
     )
 
 
 def _carry(
-    waiting: queue.Queue[News],
+    waiting: queue.Queue[PageNews],
     pipe: IO[bytes],
     is_over: threading.Event,
     log: Callable[[str], None],

@@ -23,7 +23,7 @@ from prometheus_client.exposition import choose_encoder
 from coordinator.results.live_folder import read_intervals
 from etdgt.dashboard.board import MOST_INTERVALS, Board, Entry
 from etdgt.dashboard.metrics import BoardCollector
-from etdgt.dashboard.news import News
+from etdgt.dashboard.news import PageNews
 from node.errors import InputError
 from node.protocol import endpoints
 
@@ -137,7 +137,7 @@ def main(descriptor: str, folder: str) -> None:
     board = Board(_earlier_intervals(folder))
     server = _Server(socket.socket(fileno=int(descriptor)), board)
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    decoder = msgspec.json.Decoder(News)
+    decoder = msgspec.json.Decoder(PageNews)
     for line in sys.stdin.buffer:
         if line.endswith(b"\n"):  # A coordinator that is killed may leave half a line.
             news = decoder.decode(line)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from etdgt.deploy.compose_yaml import MERGE, Literal, to_yaml
+from etdgt.deploy.compose_yaml import MERGE, Verbatim, to_yaml
 from node.algorithm.plugins.loading import Plugin
 from node.errors import InputError
 from node.protocol import endpoints
@@ -21,7 +21,7 @@ IMAGE_USER = "10001"
 PORT, PAGE_PORT = 5555, 8080
 LARGEST_CONFIG = 500 * 1024
 
-Table = dict[Any, Any]
+YamlMap = dict[Any, Any]
 
 _HEADER = "# Written by `etdgt compose`. {}\n"
 _COMPOSE = "Start it with `docker compose up`; results go to runs/."
@@ -68,7 +68,7 @@ class _Container:
     """A service's command, and the host's files that it reads, by kind."""
 
     name: str
-    command: list[Literal]
+    command: list[Verbatim]
     files: dict[str, Path]
 
 
@@ -77,7 +77,7 @@ def compose_file(run: Deployment, source: Path | None) -> str:
     for path in run.sites.values():
         if path.resolve().is_relative_to((run.folder / "runs").resolve()):
             raise InputError(f"{path} is in runs, which the coordinator can read. Move the sites.")
-    shared: Table = {"image": IMAGE}
+    shared: YamlMap = {"image": IMAGE}
     if source:
         shared["pull_policy"] = "never"
     shared |= {
@@ -88,11 +88,11 @@ def compose_file(run: Deployment, source: Path | None) -> str:
     }
     if run.live:  # Any other run ends, and Docker would repeat it.
         shared["restart"] = "unless-stopped"
-    services: dict[str, Table] = {}
+    services: dict[str, YamlMap] = {}
     for container in _containers(run):
-        service: Table = {MERGE: shared, "command": container.command}
+        service: YamlMap = {MERGE: shared, "command": container.command}
         services[container.name] = service
-        volumes: list[str | Table] = [
+        volumes: list[str | YamlMap] = [
             _bind(path, _target(kind, path), run.folder) for kind, path in container.files.items()
         ]
         if container.name == "coordinator":
@@ -100,22 +100,25 @@ def compose_file(run: Deployment, source: Path | None) -> str:
                 context = _host_path(source, run.folder)
                 service["build"] = {"context": context, "args": ["ETDGT_BASE_IMAGE"]}
             # A folder that may hold the nodes' keys or agents is not mounted.
-            owned = container.files.get("keys", Path(run.case) if run.sites else run.folder)
-            volumes += ["./runs:/runs", _bind(owned, Literal("/root/owned"), run.folder)]
+            if "keys" in container.files:
+                owned = container.files["keys"]
+            else:
+                owned = Path(run.case) if run.sites else run.folder
+            volumes += ["./runs:/runs", _bind(owned, Verbatim("/root/owned"), run.folder)]
         else:
             service["depends_on"] = ["coordinator"]
             if run.live:
                 service["stdin_open"] = True
         if volumes:
             rights = ["CHOWN", "DAC_OVERRIDE", "SETGID", "SETUID"]
-            service |= {"user": Literal("0:0"), "cap_add": rights, "volumes": volumes}
-    networks: Table = {"default": {"internal": True}}
+            service |= {"user": Verbatim("0:0"), "cap_add": rights, "volumes": volumes}
+    networks: YamlMap = {"default": {"internal": True}}
     if run.page:  # Docker publishes no port from an internal network.
         ip, port = run.page
         networks["page"] = {}
         services["coordinator"] |= {
             "networks": list(networks),
-            "ports": [Literal(f"{endpoints.join(ip, port)}:{PAGE_PORT}")],
+            "ports": [Verbatim(f"{endpoints.join(ip, port)}:{PAGE_PORT}")],
         }
     document = {"x-shared": shared, "services": services, "networks": networks}
     note = "# Where `user` is root, the entry point gives that up before it starts etdgt.\n"
@@ -124,16 +127,16 @@ def compose_file(run: Deployment, source: Path | None) -> str:
 
 def stack_file(run: Deployment) -> str:
     """A file for `docker stack deploy`. Keys and agents travel as secrets, the rest as configs."""
-    shared: Table = {"image": IMAGE, "environment": {"ETDGT_SWARM": "1"}, "cap_drop": ["ALL"]}
-    services: dict[str, Table] = {}
-    document: Table = {"version": "3.8", "x-shared": shared, "services": services}
+    shared: YamlMap = {"image": IMAGE, "environment": {"ETDGT_SWARM": "1"}, "cap_drop": ["ALL"]}
+    services: dict[str, YamlMap] = {}
+    document: YamlMap = {"version": "3.8", "x-shared": shared, "services": services}
     for container in _containers(run):
-        restarts: Table = {"condition": "on-failure", "delay": "1s", "max_attempts": 5}
+        restarts: YamlMap = {"condition": "on-failure", "delay": "1s", "max_attempts": 5}
         if run.live:
             restarts = {"condition": "any", "delay": "1s"}
         # No virtual address: peers must see each other's own, and need no load balancer.
-        deploy: Table = {"endpoint_mode": "dnsrr", "restart_policy": restarts}
-        service: Table = {MERGE: shared, "command": container.command, "deploy": deploy}
+        deploy: YamlMap = {"endpoint_mode": "dnsrr", "restart_policy": restarts}
+        service: YamlMap = {MERGE: shared, "command": container.command, "deploy": deploy}
         services[container.name] = service
         if container.name == "coordinator":
             deploy["placement"] = {"constraints": ["node.role == manager"]}
@@ -211,7 +214,7 @@ def _container(
     if run.keys:
         files["keys"] = run.keys / file_name(id_)
     security = ["--keys", "/tmp/given/keys"] if run.keys else ["--insecure"]
-    return _Container(name, [Literal(word) for word in words + security], files)
+    return _Container(name, [Verbatim(word) for word in words + security], files)
 
 
 def _code(run: Deployment) -> dict[str, str | Path]:
@@ -229,26 +232,31 @@ def _inside(kind: str, given: str | Path) -> str:
 
 def _service_names(ids: Sequence[str]) -> list[str]:
     """Names that are valid and distinct as host names: by id if all allow it, else by position."""
-    slugs = ["-".join(re.findall(r"[a-z0-9]+", id_.lower()))[:20].rstrip("-") for id_ in ids]
+    slugs = [_slug(id_) for id_ in ids]
     if slugs == [id_.lower() for id_ in ids] and len(set(slugs)) == len(ids):
         return [f"node-{slug}" for slug in slugs]
     return [f"node-{place}-{slug}".rstrip("-") for place, slug in enumerate(slugs, 1)]
 
 
-def _target(kind: str, path: Path) -> Literal:
-    return Literal(f"/given/{kind}/{path.name}")
+def _slug(id_: str) -> str:
+    words = re.findall(r"[a-z0-9]+", id_.lower())
+    return "-".join(words)[:20].rstrip("-")
 
 
-def _bind(path: Path, target: Literal, folder: Path) -> Table:
+def _target(kind: str, path: Path) -> Verbatim:
+    return Verbatim(f"/given/{kind}/{path.name}")
+
+
+def _bind(path: Path, target: Verbatim, folder: Path) -> YamlMap:
     """The long form, which allows a colon in a name, and makes no folder for a missing file."""
     return {"type": "bind", "source": _host_path(path, folder), "target": target, "read_only": True}
 
 
-def _host_path(path: Path, folder: Path) -> Literal:
+def _host_path(path: Path, folder: Path) -> Verbatim:
     """Relative to the compose file's folder if it is in there, so that the folder can be moved."""
     path, folder = path.resolve(), folder.resolve()
     if path == folder:
-        return Literal(".")
+        return Verbatim(".")
     if path.is_relative_to(folder):
-        return Literal(f"./{path.relative_to(folder).as_posix()}")
-    return Literal(path.as_posix())
+        return Verbatim(f"./{path.relative_to(folder).as_posix()}")
+    return Verbatim(path.as_posix())

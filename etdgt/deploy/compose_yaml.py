@@ -7,7 +7,7 @@ import yaml
 from node.errors import InputError
 
 
-class Literal(str):
+class Verbatim(str):
     """Text that must reach a container unchanged: always quoted, and never interpolated."""
 
 
@@ -31,7 +31,7 @@ class _Dumper(yaml.SafeDumper):
         return str(super().choose_scalar_style())
 
 
-def _literal(dumper: _Dumper, text: Literal) -> yaml.Node:
+def _verbatim(dumper: _Dumper, text: Verbatim) -> yaml.Node:
     try:
         text.encode()
     except UnicodeError:
@@ -45,7 +45,7 @@ def _list(dumper: _Dumper, items: list[Any]) -> yaml.Node:
 
 
 _Dumper.add_representer(list, _list)
-_Dumper.add_representer(Literal, _literal)
+_Dumper.add_representer(Verbatim, _verbatim)
 _Dumper.add_representer(
     _Merge, lambda dumper, _: dumper.represent_scalar("tag:yaml.org,2002:merge", "<<")
 )

@@ -177,7 +177,8 @@ def _linearised(case: Case, scales: Scales, reference: Reference) -> list[Findin
         f"Near the optimum, {np.count_nonzero(response):,} of {len(response):,} agents respond to "
         "price, so the error should end up falling linearly. Limits make this only local."
     )
-    growth = Finding(topic, True if case.resources == 1 else None, text, float(response.sum()))
+    holds = True if case.resources == 1 else None  # With more resources, this does not prove it.
+    growth = Finding(topic, holds, text, float(response.sum()))
 
     network = scales.network
     limit = network.largest_stable_step(response)

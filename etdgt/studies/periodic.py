@@ -133,14 +133,14 @@ def _attempt(case: Case, settings: Settings, by_rule: bool) -> Attempt | None:
     late: list[str] = []
     deadline = 0.0
 
-    def watch(round_: int, *_: float) -> None:
+    def stop_when_late(round_: int, *_: float) -> None:
         nonlocal deadline
         if round_ == 0:
             deadline = time.process_time() + SECONDS
         elif time.process_time() > deadline:
             late.append("out of time.")
 
-    run = simulate(case, settings, Hooks(history=True, progress=watch, interrupts=late))
+    run = simulate(case, settings, Hooks(history=True, progress=stop_when_late, interrupts=late))
     series = error_by_round(run)
     if run.status == "diverged":
         return None

@@ -4,6 +4,5 @@
 `outbox` and hears through an `inbox`. Bytes and the time are passed in, so there is no socket and
 no clock. May import `node.algorithm` and `node.costs`.
 
-A node that brings its own agent also has a `site`. That reads its `site_data`, gives a `summary`
-of them, answers for its `limits`, and keeps its `standing` set-point within those.
+A node that brings its own agent also has the parts in `sites`.
 """

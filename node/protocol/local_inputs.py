@@ -31,10 +31,10 @@ class LocalInputs:
         return sorted({*self.modules, *(plugin.sha256 for plugin in self.plugins)})
 
     def plugin(self, packed: PackedPlugin, base: type[Part]) -> Plugin:
-        """The class that an assignment names. Raises LookupError if its file is not held."""
-        for held in self.plugins:
-            if isinstance(held.instance, base):
-                return held
+        """The class that an assignment names. Raises LookupError if its file is not here."""
+        for given in self.plugins:
+            if isinstance(given.instance, base):
+                return given
         module = self.modules[packed.sha256]
         record = Plugin(module.__file__ or module.__name__, packed.name)
         instance = build(find_class(module, record, base), json.loads(packed.settings), record)

@@ -28,7 +28,7 @@ from node.protocol.phases import (
 )
 from node.protocol.ping_timer import DEFAULT_TIMEOUT, PingTimer
 from node.protocol.sites.site import Site
-from node.protocol.sites.site_data import STANDS
+from node.protocol.sites.site_data import SET_POINT_STANDS
 from node.protocol.worker import Worker
 
 # A site's owner hears of a silent coordinator after this many pings, as one may simply be lost.
@@ -128,7 +128,7 @@ class StateMachine:
         if tick < math.inf:
             return tick
         alarm = min(self._ping_timer.ping_at, self._ping_timer.lost_at)
-        return min(alarm, self.site.standing.alarm) if self.site else alarm
+        return min(alarm, self.site.set_point.alarm) if self.site else alarm
 
     @property
     def is_resting(self) -> bool:
@@ -191,15 +191,16 @@ class StateMachine:
     def advance(self, now: float) -> None:
         """Do whatever has become possible or due. Raises RunError if the coordinator is lost."""
         phase, worker = self.phase, self._worker
-        if self.site and now >= self.site.standing.alarm:
-            self.site.standing.review(now, self._progress)
+        if self.site and now >= self.site.set_point.alarm:
+            self.site.set_point.review(now, self._progress)
         if worker and phase is SETTLING:
             self._work(worker, now)
         elif worker and phase is WIRING and not worker.inbox.unproven:
             ready = messages.Ready(self._generation, self._issuer, self._counters())
             self._reply(ready, Event.WELCOMED, now)
-        elif phase is RESTING and not self._has_asked and self._has_news():
-            self._has_asked, self._ping_timer.ping_at = True, now
+        elif phase is RESTING and not self._has_asked and self._wants_interval():
+            self._has_asked = True
+            self._ping_timer.ping_at = now
         has_answered = self.phase is not phase
         if has_answered or now < self.alarm or self.done:
             return
@@ -320,27 +321,27 @@ class StateMachine:
         fault.cause = fault.cause[: messages.LONGEST_CAUSE]
         self._reply(fault, Event.FAILED, now)
 
-    def _wait(self, news: messages.Wait, now: float) -> None:
+    def _wait(self, message: messages.Wait, now: float) -> None:
         """Once a site knows that the coordinator is live, it waits however long that is away."""
-        if not (self.site and news.live):
+        if not (self.site and message.live):
             return
         self.site.is_live = self._ping_timer.is_endless = True
-        self._ping_timer.set_timeout(news.live)
-        if news.notice:
-            self.site.tell(news.notice)
+        self._ping_timer.set_timeout(message.live)
+        if message.notice:
+            self.site.tell(message.notice)
             self._ping_timer.hurry(now)
-        elif self.phase is RESTING and not self._has_news():
+        elif self.phase is RESTING and not self._wants_interval():
             self.site.withdraw_notice()
             self._rest(now)
 
     def _rest(self, now: float) -> None:
         """Wait for the next heartbeat, unless the site has already changed again."""
         self._ping_timer.rest(now)
-        self._has_asked = self._has_news()
+        self._has_asked = self._wants_interval()
         if self._has_asked:
             self._ping_timer.ping_at = now
 
-    def _has_news(self) -> bool:
+    def _wants_interval(self) -> bool:
         """Whether this is a resting site that needs a new interval."""
         return self.site is not None and self.phase is RESTING and self.site.has_changed()
 
@@ -348,7 +349,9 @@ class StateMachine:
         """Ping. From the second time on, also replace the connections that have stayed silent."""
         ping_timer = self._ping_timer
         if self.site and self.site.is_live and ping_timer.unanswered >= PINGS_BEFORE_NOTICE:
-            self.site.tell(f"no word from the coordinator ({self._port.coordinator}). {STANDS}")
+            self.site.tell(
+                f"no word from the coordinator ({self._port.coordinator}). {SET_POINT_STANDS}"
+            )
         # In a live network, a source may have turned us away before it knew that we belong.
         if ping_timer.pings or (ping_timer.is_endless and self.phase is WIRING):
             for link in self.waiting:
@@ -375,7 +378,7 @@ class StateMachine:
 
     def _ping(self) -> None:
         ping = messages.Ping(self._generation, self._serial, self.waiting, self._counters())
-        ping.changed = self._has_news()
+        ping.changed = self._wants_interval()
         ping.round = self._worker.round if self._worker else 0
         self._port.tell(messages.encode(ping))
 

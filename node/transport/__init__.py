@@ -1,7 +1,9 @@
-"""ZeroMQ sockets, addresses, keys, and the meter that counts IP bytes.
+"""How a node's messages travel.
 
-A node publishes on an XPUB, has a SUB for each incoming link, and talks to the coordinator on a
-DEALER. Every byte is counted, so two things are done to spare packets:
+A node's `connections` are a `publisher` (XPUB), a `subscriber` (SUB) for each incoming link, and an
+`uplink` (DEALER) to the coordinator. `sockets` makes those, with `addresses` and `keys`.
+
+A `meter` counts every byte, so two things are done to spare packets:
 
 - Receivers delay their ACKs, so that one covers two close updates; see `Meter.delay_acks`.
 - No socket has ZeroMQ's heartbeats or TCP's keep-alive, which would cost packets on idle links. A

@@ -73,7 +73,7 @@ class Connections:
         self._uplink = Uplink(self._context, host, ip, port, keys)
         self.tell = self._uplink.send
         self._is_open = True
-        self._watch()
+        self._list_polled()
 
     def wire_up(self, assignment: messages.Assign, width: int) -> None:
         for old in self._subscribers:
@@ -86,7 +86,7 @@ class Connections:
         self._publisher.admit(assignment.sinks)
         for subscriber, source in zip(self._subscribers, assignment.sources, strict=True):
             subscriber.dial(source, width)
-        self._watch()
+        self._list_polled()
 
     def redial(self, link: int | None) -> None:
         """Replace a silent connection: an incoming link, or with None that to the coordinator.
@@ -98,7 +98,7 @@ class Connections:
             self._uplink.redial()
         elif self._assignment:
             self._subscribers[link].dial(self._assignment.sources[link], self._width)
-        self._watch()
+        self._list_polled()
 
     def counters(self, junk: int) -> list[int]:
         """Junk, whether bytes are estimated, the uplink's bytes, and three counts for each link.
@@ -116,15 +116,15 @@ class Connections:
             numbers += [meter.payload_sent, sent, received]
         return [int(number) for number in numbers]
 
-    def _watch(self) -> None:
+    def _list_polled(self) -> None:
         """List what every wait listens to. Neighbours wait until the node knows who they are."""
-        watched: list[Any] = [self._uplink.socket]
-        watched += [pipe for pipe in (self._lifeline, self._bell) if pipe is not None]
+        polled: list[Any] = [self._uplink.socket]
+        polled += [pipe for pipe in (self._lifeline, self._bell) if pipe is not None]
         if self._assignment:
-            watched.append(self._publisher.socket)
+            polled.append(self._publisher.socket)
             if self._publisher.gatekeeper:
-                watched.append(self._publisher.gatekeeper.socket)
-        self._watched = [(item, sockets.READABLE) for item in watched]
+                polled.append(self._publisher.gatekeeper.socket)
+        self._polled = [(item, sockets.READABLE) for item in polled]
 
     def keep_step(self, machine: StateMachine) -> None:
         """Run rounds for as long as each message that the machine needs comes promptly."""
@@ -155,11 +155,11 @@ class Connections:
         if machine.tick < math.inf and pause < 0.001:
             time.sleep(max(pause, 0))  # ZeroMQ's own waits are whole milliseconds.
             pause = 0
-        watched = self._watched + [(socket, sockets.READABLE) for socket in waiting]
+        polled = self._polled + [(socket, sockets.READABLE) for socket in waiting]
         if machine.is_resting:
-            watched.append((self._uplink.monitor, sockets.READABLE))
+            polled.append((self._uplink.monitor, sockets.READABLE))
         milliseconds = max(int(pause * 1000), 1) if pause > 0 else 0
-        ready = zmq.zmq_poll(watched, milliseconds)
+        ready = zmq.zmq_poll(polled, milliseconds)
         if machine.tick <= time.monotonic():
             self._read_links(machine)
         # An assignment that has come may admit a neighbour who is already knocking.

@@ -111,7 +111,8 @@ class Meter:
         current = self._read(self.connection) if self.connection else None
         if current is None:
             return sent, received
-        return sent + current[0], received + current[1]
+        current_sent, current_received = current
+        return sent + current_sent, received + current_received
 
     def _read(self, connection: socket.socket) -> tuple[int, int] | None:
         if sys.platform != "linux":

@@ -11,10 +11,10 @@ import msgpack
 import psutil
 
 ETDGT = [sys.executable, "-P", "-m", "etdgt"]
-PATIENCE = 120
+WAIT_SECONDS = 120
 
 
-def until(condition, what, seconds=PATIENCE):
+def until(condition, what, seconds=WAIT_SECONDS):
     """Poll for something that gives no event to wait on, and return it."""
     deadline = time.monotonic() + seconds
     while not (found := condition()):
@@ -99,12 +99,12 @@ class Command:
                 found[match[1]] = process
         return found
 
-    def wait(self, seconds=PATIENCE):
+    def wait(self, seconds=WAIT_SECONDS):
         code = self.process.wait(seconds)
         assert "Traceback" not in self.stderr, self.stderr
         return code
 
-    def result(self, code=0, seconds=PATIENCE):
+    def result(self, code=0, seconds=WAIT_SECONDS):
         """The JSON object, once the command has ended with this exit code."""
         assert self.wait(seconds) == code, self.stderr
         result = json.loads(self.stdout)
@@ -117,6 +117,6 @@ class Command:
             self.nodes()
         for process in filter(is_alive, self.family):
             process.kill()
-        self.process.wait(PATIENCE)
+        self.process.wait(WAIT_SECONDS)
         if self.process.stdin:
             self.process.stdin.close()

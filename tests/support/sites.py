@@ -50,13 +50,13 @@ class Sites(MemoryNetwork):
         self.is_exact = True
         """Whether only one dispatch can leave the least shortfall."""
         job = replace(make_job(network_of(case), settings, live=live), holds_lost=hold)
-        super().__init__(job, seed, weather, absent, self.holdings_of)
+        super().__init__(job, seed, weather, absent, self.local_inputs_of)
 
     def site(self, agent, power_unit):
         id_ = str(agent.id)
         return SiteData(agent.demand, agent.units, power_unit, lambda news: self.hear(id_, news))
 
-    def holdings_of(self, id_):
+    def local_inputs_of(self, id_):
         plugins = [*self.job.settings.plugins.values()]
         return LocalInputs(self.data[id_].units, plugins=plugins, site=self.data[id_])
 
@@ -65,7 +65,7 @@ class Sites(MemoryNetwork):
         self.changed_at[id_] = self.now
         if node := self.nodes.get(id_):
             node.act(lambda: node.machine.feed_changed(node.clock()))
-        self.at(self.now + LONGEST_WAIT, lambda: self.check_standing(id_))
+        self.at(self.now + LONGEST_WAIT, lambda: self.check_within_limits(id_))
 
     def stop(self, id_, after=math.inf):
         """Stop a site cleanly, and start it again after so long."""
@@ -169,7 +169,7 @@ class Sites(MemoryNetwork):
         pairs = zip(limits, np.array(point.units), strict=True)
         return all((low <= w).all() and (w <= high).all() for (low, high), w in pairs)
 
-    def check_standing(self, id_):
+    def check_within_limits(self, id_):
         node, point = self.given.get(id_, (None, None))
         if node and node.machine and self.now >= self.changed_at[id_] + LONGEST_WAIT:
             assert self.is_within_limits(id_, point), (id_, point)

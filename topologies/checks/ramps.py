@@ -41,7 +41,9 @@ def check_ramp(ramp: object) -> Ramp | float | None:
     up, down = _limit(ramp.up, "the ramp up"), _limit(ramp.down, "the ramp down")
     if up == down == math.inf:
         return None
-    return up if up == down and not ramp.hourly else Ramp(up, down, ramp.hourly)
+    if up == down and not ramp.hourly:
+        return up
+    return Ramp(up, down, ramp.hourly)
 
 
 def _limit(given: object, what: str) -> float:

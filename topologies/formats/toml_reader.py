@@ -51,7 +51,8 @@ def read_toml(text: str, *, bundled: bool = False) -> Draft:
     case, tables = cast("Preamble", document), cast("list[AgentTable]", members)
     if (tolerance := case.get("tolerance")) is not None and number(tolerance, "tolerance") <= 0:
         raise InputError(f"tolerance is {tolerance:g}; give a positive number, or leave it out.")
-    resources, heading = _resources(tables), "[[site]]" if sites else "[[agent]]"
+    resources = _resources(tables)
+    heading = "[[site]]" if sites else "[[agent]]"
     agents = [
         _agent(table, f"the id of {heading} {row}", resources)
         for row, table in enumerate(tables, 1)
@@ -86,8 +87,11 @@ def parse(text: str) -> dict[str, Any]:
         raise InputError("lists or tables are nested too deeply for a case file.") from None
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
-        line = " The line is " + show(text.split("\n")[int(place[1]) - 1]) if place else ""
-        raise InputError(f"not valid TOML: {error}.{line}") from None
+        message = f"not valid TOML: {error}."
+        if place:
+            line = text.split("\n")[int(place[1]) - 1]
+            message += f" The line is {show(line)}"
+        raise InputError(message) from None
     _check_format(document.get("format"))
     return document
 

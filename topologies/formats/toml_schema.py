@@ -157,25 +157,25 @@ class NetworkFile(Preamble):
     site: list[SiteTable]
 
 
-class _Held(NamedTuple):
+class _Nested(NamedTuple):
     """The tables that a key holds: their schema, and an example for messages."""
 
     schema: Any
     example: str
 
 
-_THRESHOLD = _Held(ThresholdTable, "{ start = 0.35, decay = 0.91 }")
-_LINK = _Held(LinkTable, "{ from = 1, to = [2, 3] }")
+_THRESHOLD = _Nested(ThresholdTable, "{ start = 0.35, decay = 0.91 }")
+_LINK = _Nested(LinkTable, "{ from = 1, to = [2, 3] }")
 _TABLES = {
-    "agent": _Held(AgentTable, "a section headed [[agent]]"),
-    "site": _Held(SiteTable, "a section headed [[site]]"),
-    "unit": _Held(UnitTable, "a section headed [[agent.unit]]"),
-    "cost": _Held(CostTable, "{ quadratic = 0.04, linear = 2 }"),
-    "exponential": _Held(ExponentialTable, "{ scale = 1, shift = 5, width = 20 }"),
-    "constraints": _Held(ConstraintTable, "{ coefficients = [1, 1], at_most = 90 }"),
-    "line": _Held(LineTable, "a section headed [[line]], with from, to, reactance and rating"),
-    "ramp": _Held(RampTable, "{ up = 10, down = 15 }"),
-    "storage": _Held(StorageTable, "{ energy = 90, start = 45, efficiency = 0.9 }"),
+    "agent": _Nested(AgentTable, "a section headed [[agent]]"),
+    "site": _Nested(SiteTable, "a section headed [[site]]"),
+    "unit": _Nested(UnitTable, "a section headed [[agent.unit]]"),
+    "cost": _Nested(CostTable, "{ quadratic = 0.04, linear = 2 }"),
+    "exponential": _Nested(ExponentialTable, "{ scale = 1, shift = 5, width = 20 }"),
+    "constraints": _Nested(ConstraintTable, "{ coefficients = [1, 1], at_most = 90 }"),
+    "line": _Nested(LineTable, "a section headed [[line]], with from, to, reactance and rating"),
+    "ramp": _Nested(RampTable, "{ up = 10, down = 15 }"),
+    "storage": _Nested(StorageTable, "{ energy = 90, start = 45, efficiency = 0.9 }"),
     "links": _LINK,
     "push_links": _LINK,
     "threshold": _THRESHOLD,

@@ -105,10 +105,9 @@ def _value(value: object) -> str:
     if isinstance(value, Geometric):
         return _value({"start": value.start, "decay": value.decay})
     if isinstance(value, Ramp):
-        limits = {
-            way: most for way, most in (("up", value.up), ("down", value.down)) if most < math.inf
-        }
-        return _value({**limits, "hourly": value.hourly or None})
+        up = value.up if value.up < math.inf else None
+        down = value.down if value.down < math.inf else None
+        return _value({"up": up, "down": down, "hourly": value.hourly or None})
     if isinstance(value, Storage):
         return _value(vars(value))
     if isinstance(value, bool):
@@ -187,12 +186,12 @@ def _cost(cost: Cost, agent: str) -> dict[str, object]:
             f"agent {agent} has a ConvexCost, which is Python code and cannot go in a case file. "
             "Use a Polynomial, Piecewise or Quadratic cost."
         )
-    constant, linear, square = (*cost.coefficients, 0.0, 0.0)[:3]
-    table: dict[str, object] = (
-        {"coefficients": cost.coefficients}
-        if len(cost.coefficients) > 3
-        else {"quadratic": square or None, "linear": linear, "constant": constant or None}
-    )
+    table: dict[str, object]
+    if len(cost.coefficients) > 3:
+        table = {"coefficients": cost.coefficients}
+    else:
+        constant, linear, square = (*cost.coefficients, 0.0, 0.0)[:3]
+        table = {"quadratic": square or None, "linear": linear, "constant": constant or None}
     if cost.exponential:
         table["exponential"] = dict(zip(("scale", "shift", "width"), cost.exponential, strict=True))
     return table

@@ -12,6 +12,7 @@ import numpy as np
 from node.arrays import Flags, Ints
 from topologies.case import Case, Graph
 from topologies.graphs.members import cut_off, restrict
+from topologies.graphs.weights import equal_shares
 
 Link = tuple[int, int]
 """A sender and a receiver, by their positions in the whole case."""
@@ -33,7 +34,7 @@ class Gaps:
     def useful(self, group: Sequence[int]) -> list[Link]:
         """The bridges within a group that lead where no path leads yet."""
         links, rows = self._within(group)
-        gains = _Reach(restrict(self._case, group)).gains(rows, self._graphs_of(links))
+        gains = _Paths(restrict(self._case, group)).gains(rows, self._graphs_of(links))
         return [link for link, gain in zip(links, gains, strict=True) if gain]
 
     def fewest(self, group: Sequence[int]) -> list[Link]:
@@ -41,11 +42,11 @@ class Gaps:
         if self._converges(group, []):
             return []
         links, rows = self._within(group)
-        graphs, reach = self._graphs_of(links), _Reach(restrict(self._case, group))
+        graphs, paths = self._graphs_of(links), _Paths(restrict(self._case, group))
         chosen: list[Link] = []
-        while not reach.has_root():
-            best = int(reach.gains(rows, graphs).argmax())
-            reach.add(rows[best], graphs[best])
+        while not paths.has_root():
+            best = int(paths.gains(rows, graphs).argmax())
+            paths.add(rows[best], graphs[best])
             chosen.append(links[best])
         for link in chosen.copy():
             others = [other for other in chosen if other != link]
@@ -81,7 +82,7 @@ class Gaps:
         return np.array(flags, np.bool_).reshape(-1, 2)
 
 
-class _Reach:
+class _Paths:
     """For the pull and the push graph, a table of whom each agent's values get to."""
 
     def __init__(self, case: Case) -> None:
@@ -153,9 +154,10 @@ def _with_links(graph: Graph, links: Sequence[Link], *, is_pull: bool) -> Graph:
     new_senders, new_receivers = np.array(links).T
     senders = np.concatenate([graph.senders, new_senders])
     receivers = np.concatenate([graph.receivers, new_receivers])
-    owners, size = receivers if is_pull else senders, len(graph.own)
+    owners = receivers if is_pull else senders
+    size = len(graph.own)
     if graph.uniform:
-        own = 1 / (1.0 + np.bincount(owners, minlength=size))
+        own = equal_shares(owners, size)
         weights = own[owners]
     else:
         new_owners = owners[len(graph.weights) :]

@@ -9,6 +9,7 @@ from node.arrays import Flags, Ints
 from node.errors import InputError
 from topologies.case import Case, Graph
 from topologies.graphs.roots import check_roots, reached
+from topologies.graphs.weights import equal_shares
 
 
 def restrict(case: Case, present: Sequence[int]) -> Case:
@@ -32,7 +33,7 @@ def _subgraph(graph: Graph, kept: Flags, owners: Ints) -> Graph:
     """`owners` has, for each link, the agent whose weights must sum to 1."""
     links = kept[graph.senders] & kept[graph.receivers]
     if graph.uniform:
-        own = 1 / (1.0 + np.bincount(owners[links], minlength=len(kept)))
+        own = equal_shares(owners[links], len(kept))
         weights = own[owners[links]]
     else:
         own = graph.own + np.bincount(owners[~links], graph.weights[~links], minlength=len(kept))

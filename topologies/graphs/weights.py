@@ -38,7 +38,9 @@ def read_links(links: object, ids: Sequence[str], seed: int) -> Edges:
     if isinstance(links, str):
         if links not in SHAPES:
             raise InputError(f"it is {show(links)}; give {wanted}.")
-        return Edges(*(ring(len(ids)) if links == "ring" else random_digraph(len(ids), seed)))
+        if links == "ring":
+            return Edges(*ring(len(ids)))
+        return Edges(*random_digraph(len(ids), seed))
     members = items(links, "it", wanted)
     if len(members) > MAX_LINKS:
         raise InputError(f"there are more than {MAX_LINKS:,} links, the limit.")
@@ -56,7 +58,7 @@ def read_links(links: object, ids: Sequence[str], seed: int) -> Edges:
             ends.append(_find(end, link, index) if found is None else found)
         if len(link) == 3:
             weights.append(_weight(link))
-        if len(weights) not in (0, position + 1):
+        if weights and len(weights) != position + 1:
             raise InputError(
                 f"some links have a weight and some have none, as at {_name(link)}. "
                 "Give a weight on every link, or on none."
@@ -85,6 +87,11 @@ def _weight(link: Sequence[object]) -> float:
     return weight
 
 
+def equal_shares(owners: Ints, count: int) -> Array:
+    """Each agent's uniform weight, for itself and for each link of which it is the owner."""
+    return np.asarray(1 / (1.0 + np.bincount(owners, minlength=count)))
+
+
 def weigh(edges: Edges, ids: Sequence[str], role: Literal["pull", "push"]) -> Graph:
     """Each agent keeps what its incoming (pull) or outgoing (push) weights leave of 1."""
     count = len(ids)
@@ -96,7 +103,7 @@ def weigh(edges: Edges, ids: Sequence[str], role: Literal["pull", "push"]) -> Gr
     receivers, senders = np.divmod(codes[~loops], count)
     owners = receivers if role == "pull" else senders
     if edges.weights is None or count == 1:
-        own: Array = 1 / (1.0 + np.bincount(owners, minlength=count).astype(np.float64))
+        own = equal_shares(owners, count)
         return Graph(senders, receivers, own[owners], own)
     if repeats.max() > 1:
         receiver, sender = divmod(int(codes[repeats.argmax()]), count)

@@ -45,7 +45,8 @@ class Wiring:
         weights = np.zeros((2, len(self.carries)))
         for row, kind in enumerate((PRICE, MISMATCH)):
             if self.variables[row]:
-                weights[row, self.carries & kind > 0] = self._graphs[row].weights
+                is_in_graph = (self.carries & kind) != 0
+                weights[row, is_in_graph] = self._graphs[row].weights
         return weights
 
     def incoming(self, agent: int) -> range:
@@ -61,7 +62,8 @@ class Wiring:
 
         `skipped` has how many of those each link was left out of, by a trigger that chooses links.
         """
-        broadcast = sent[self.sender, self.carries - 1]
+        column = self.carries - 1  # PRICE, MISMATCH and BOTH are in the order of `sent`.
+        broadcast = sent[self.sender, column]
         return broadcast if skipped is None else broadcast - skipped
 
     def events(self, sent: Ints) -> Ints:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from etdgt.commands.arguments.options import Command, stacked
-from etdgt.commands.output.notes import read_aloud, tell
+from etdgt.commands.output.notes import load_with_notes, print_notes
 
 if TYPE_CHECKING:
     from topologies.case import Case
@@ -55,8 +55,8 @@ def _load(source: str, shape: dict[str, Any]) -> "Case":
         return replace(case, notes=case.notes + Notes(warnings=doubts)) if doubts else case
 
     doubts = shape["demand"].doubts if isinstance(shape["demand"], _Totals) else ()
-    tell((), doubts)
-    return read_aloud(source, load)
+    print_notes((), doubts)
+    return load_with_notes(source, load)
 
 
 def case_argument(command: Command) -> Command:

@@ -85,7 +85,7 @@ def outages_given(path: Path | None) -> object:
     return None if path is None else read_outage_table(path, encoding)
 
 
-def ask_the_table(**options: Any) -> None:
+def refuse_combination(**options: Any) -> None:
     """`check_combination` for the `node` command, which calls this only where it expects a refusal.
 
     A node that goes on to run has then loaded nothing of the coordinator.
@@ -102,7 +102,7 @@ def security_options(command: Command) -> Command:
     def check(**given: Any) -> None:
         # The page has no keys, so with --http the two go together.
         if given["keys"] and given["insecure"] and not given.get("http"):
-            ask_the_table(keys=given["keys"], insecure=given["insecure"])
+            refuse_combination(keys=given["keys"], insecure=given["insecure"])
         command(**given)
 
     return stacked(

@@ -12,7 +12,7 @@ import click
 from coordinator.job import with_profile
 from etdgt.commands.arguments.options import Command, stacked
 from etdgt.commands.output.console import LINE_EVERY, say
-from etdgt.commands.output.notes import read_aloud
+from etdgt.commands.output.notes import load_with_notes
 from etdgt.progress import BAR_EVERY, Draw, at_most_every, progress_bar
 from topologies.case import Case
 
@@ -55,7 +55,7 @@ def profile_option(command: Command) -> Command:
                 how = {"column": column, "sheet": sheet, "interval": interval}
                 return with_profile(case, profile, encoding, progress=progress, **how)
 
-        command(case=read_aloud(profile, load), **rest)
+        command(case=load_with_notes(profile, load), **rest)
 
     return stacked(
         attach,

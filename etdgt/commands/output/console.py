@@ -20,7 +20,7 @@ LINE_EVERY = 2.0
 
 
 @contextmanager
-def watching(out: Path | None = None, times: Sequence[str] = ()) -> Iterator[Hooks]:
+def console_hooks(out: Path | None = None, times: Sequence[str] = ()) -> Iterator[Hooks]:
     """Hooks that report to the user. Ctrl-C ends the run in good order; twice, at once.
 
     With `times`, the labels of a profile, progress counts intervals.

@@ -22,7 +22,7 @@ _ROWS = 12
 
 
 @contextmanager
-def watching_live(case: Case, out: Path | None, as_json: bool) -> Iterator[Hooks]:
+def live_hooks(case: Case, out: Path | None, as_json: bool) -> Iterator[Hooks]:
     """Intervals go to standard output, and other news to standard error."""
     with interrupts_caught() as interrupts:
         if as_json or not sys.stdout.isatty():

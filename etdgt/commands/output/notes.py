@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from topologies.case import Case
 
 
-def tell(read: Iterable[str], doubts: Iterable[str]) -> None:
+def print_notes(read: Iterable[str], doubts: Iterable[str]) -> None:
     """Print the lines that this command has not printed yet. A study reads its case many times."""
     told: set[str] = click.get_current_context().meta.setdefault(__name__, set())
     accounts = ("read " + text.replace("\n", "\n  ") for text in read)
@@ -24,7 +24,7 @@ def tell(read: Iterable[str], doubts: Iterable[str]) -> None:
             click.echo(line, err=True)
 
 
-def read_aloud(source: object, load: Callable[[], "Case"]) -> "Case":
+def load_with_notes(source: object, load: Callable[[], "Case"]) -> "Case":
     """Call `load`, which reads the file `source`, and print the notes of the case that it gives.
 
     A refusal that advises options is turned into the whole command to type.
@@ -42,7 +42,7 @@ def read_aloud(source: object, load: Callable[[], "Case"]) -> "Case":
             typed = shlex.join(["etdgt", *sys.argv[1:]])
             raise InputError(f"{cause.rstrip()}\nRun: {typed} {options}") from None
         else:
-            tell(case.all_notes.read, case.all_notes.warnings)
+            print_notes(case.all_notes.read, case.all_notes.warnings)
             return case
         finally:  # Those that came before a refusal may explain it.
-            tell((), (str(warning.message) for warning in caught))
+            print_notes((), (str(warning.message) for warning in caught))

@@ -73,8 +73,8 @@ def print_result(result: Result) -> None:
         _print_generators(labels, np.flatnonzero(result.units).tolist(), columns)
         _print_full_lines(result.lines, settings.tolerance, unit)
     if result.charge and not result.intervals:
-        held = ", ".join(_number(each, 2) for each in _total(result.charge))
-        facts["charge"] = f"{held} {unit}h, after each period of an hour"
+        charges = ", ".join(_number(each, 2) for each in _total(result.charge))
+        facts["charge"] = f"{charges} {unit}h, after each period of an hour"
     if settings.horizon > 1:
         facts["horizon"] = f"{settings.horizon:,} intervals"
     if result.energy is not None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 
 from etdgt.commands.site_feed.readings import parse_reading
-from etdgt.joining import HeldSite
+from etdgt.joining import SiteHandle
 from node.errors import InputError
 from node.protocol.sites.site_data import News
 
@@ -27,13 +27,15 @@ def print_news(id_: str, news: News, *, set_points: bool) -> None:
         os.write(2, f"node {id_}: {news.notice}\n".encode())
 
 
-def follow(descriptor: int, sites: Mapping[str, HeldSite]) -> None:
+def follow(descriptor: int, sites: Mapping[str, SiteHandle]) -> None:
     """Apply each line until the input ends."""
     feed = Feed(sites)
     for lines in _batches(descriptor):
         began = time.thread_time()
-        for site in filter(None, set(map(feed.take, lines))):
-            site.ring()
+        changed = {feed.take(line) for line in lines}
+        for site in changed:
+            if site:
+                site.ring()
         busy = time.thread_time() - began
         time.sleep(busy * (1 / _SHARE - 1))
 
@@ -51,14 +53,14 @@ def _batches(descriptor: int) -> Iterator[list[bytes]]:
 class Feed:
     """Applies lines to sites, and reports on standard error what it leaves out."""
 
-    def __init__(self, sites: Mapping[str, HeldSite]) -> None:
+    def __init__(self, sites: Mapping[str, SiteHandle]) -> None:
         self._sites = sites
         self._number = 0
         self._is_open = False
         """Whether the last line broke off, as when JSON is spread over indented lines."""
         self._noted: set[str] = set()
 
-    def take(self, line: bytes) -> HeldSite | None:
+    def take(self, line: bytes) -> SiteHandle | None:
         """The site that a line changes. A bad one is reported and skipped."""
         self._number += 1
         if not line.strip():
@@ -71,7 +73,7 @@ class Feed:
         self._is_open = line.rstrip().endswith((b"{", b"[", b",", b":"))
         return site
 
-    def apply(self, line: bytes) -> HeldSite:
+    def apply(self, line: bytes) -> SiteHandle:
         """Make the change that a line gives. Raises InputError, and changes nothing."""
         if len(line) > LONGEST_LINE:
             raise InputError(f"it is longer than {LONGEST_LINE:,} bytes.")
@@ -91,9 +93,9 @@ class Feed:
         if text in self._noted or len(self._noted) > MOST_NOTES:
             return
         self._noted.add(text)
-        self._say(
-            text if len(self._noted) <= MOST_NOTES else "further keys are ignored in silence."
-        )
+        if len(self._noted) > MOST_NOTES:
+            text = "further keys are ignored in silence."
+        self._say(text)
 
     def _say(self, text: str) -> None:
         os.write(2, f"feed line {self._number}: {text}\n".encode(errors="backslashreplace"))

@@ -24,7 +24,8 @@ def parse_reading(line: bytes, ids: Collection[str]) -> tuple[str, dict[str, Any
     if blank := [key for key, value in change.items() if value is None]:
         raise InputError(f"{blank[0]} is null.")
     others = [key for key in reading if key not in KEYS]
-    if others and not change.keys() - {"unit"}:
+    changes_nothing = change.keys() <= {"unit"}
+    if others and changes_nothing:
         raise InputError(f"it has the key {others[0]!r:.60}, but no demand, min, max or cost.")
     numbers = {key: _unquoted(value) for key, value in change.items() if key != "unit"}
     return id_, change | numbers, others

@@ -19,9 +19,8 @@ _COLUMNS = (
 
 def write_comparison(comparison: Comparison, folder: Path, kind: str) -> Path:
     """Write every file, with figures as "png", "svg" or "pdf". Returns the page's path."""
-    from etdgt.report.comparison.comparison_page import (
-        comparison_page,  # Only now does matplotlib load.
-    )
+    # Only now does matplotlib load.
+    from etdgt.report.comparison.comparison_page import comparison_page
     from etdgt.report.parts.page import write_page
 
     content = comparison.to_dict()

@@ -6,8 +6,8 @@ from functools import partial
 
 from etdgt.report.comparison import study_rows
 from etdgt.report.comparison.comparison_tables import accuracy_table, describe, rounds_table
-from etdgt.report.comparison.study_errors import errors, followed
-from etdgt.report.comparison.study_rows import FINISHED, VERIFIED, Goal, Method
+from etdgt.report.comparison.study_errors import errors, with_history
+from etdgt.report.comparison.study_rows import FINISHED, VERIFIED, Goal, RowStyle
 from etdgt.report.comparison.study_totals import totals
 from etdgt.report.comparison.tradeoffs import Place, can_draw, tradeoff
 from etdgt.report.parts import style
@@ -40,7 +40,7 @@ def comparison_page(comparison: Comparison) -> Page:
     )
 
 
-def _answer_section(comparison: Comparison, methods: Mapping[str, Method]) -> Section:
+def _answer_section(comparison: Comparison, methods: Mapping[str, RowStyle]) -> Section:
     lines = points(comparison.equal_accuracy)
     firsts = _firsts(lines, methods)
     pictures = []
@@ -54,7 +54,7 @@ def _answer_section(comparison: Comparison, methods: Mapping[str, Method]) -> Se
             caption += f" {PARTS}"
         draw = partial(totals, drawn=firsts, lines=lines)
         pictures.append(Picture("compare-totals", title, caption, draw))
-    if any(map(followed, firsts.values())):
+    if any(map(with_history, firsts.values())):
         if comparison.simulated:
             measure, caption = "messages", "A broadcast counts once for each receiver."
         else:
@@ -69,10 +69,10 @@ def _answer_section(comparison: Comparison, methods: Mapping[str, Method]) -> Se
     return Section("Cost of an answer", "", [accuracy_table(comparison)], pictures)
 
 
-def _round_section(comparison: Comparison, methods: Mapping[str, Method]) -> Section:
+def _round_section(comparison: Comparison, methods: Mapping[str, RowStyle]) -> Section:
     firsts = _firsts(points(comparison.equal_rounds), methods)
     pictures = []
-    if any(map(followed, firsts.values())):
+    if any(map(with_history, firsts.values())):
         caption = "A paced run is seen only at its barriers, which its line joins."
         caption += _which_values(comparison) + _which_runs(firsts)
         draw = partial(errors, drawn=firsts, goal=FINISHED, along="round")
@@ -84,8 +84,8 @@ def _which_values(comparison: Comparison) -> str:
     return " Each row is drawn at its first values." if comparison.vary.keys() - set(SEEDS) else ""
 
 
-def _which_runs(firsts: Mapping[Method, Point]) -> str:
-    if all(len(followed(point)) < 2 for point in firsts.values()):
+def _which_runs(firsts: Mapping[RowStyle, Point]) -> str:
+    if all(len(with_history(point)) < 2 for point in firsts.values()):
         return ""
     return (
         " A line is its row's middle run, and its band the range of all, in which a run that has "
@@ -93,7 +93,7 @@ def _which_runs(firsts: Mapping[Method, Point]) -> str:
     )
 
 
-def _tradeoffs(comparison: Comparison, methods: Mapping[str, Method]) -> list[Picture]:
+def _tradeoffs(comparison: Comparison, methods: Mapping[str, RowStyle]) -> list[Picture]:
     solved, counted = points(comparison.equal_accuracy), points(comparison.equal_rounds)
     measure = "broadcasts" if comparison.simulated else "bytes"
     pictures = []
@@ -152,11 +152,11 @@ def _value(point: Point, key: str) -> Spread | None:
     return Spread(value, value, value) if finite else None
 
 
-def _firsts(lines: Sequence[Point], methods: Mapping[str, Method]) -> dict[Method, Point]:
+def _firsts(lines: Sequence[Point], methods: Mapping[str, RowStyle]) -> dict[RowStyle, Point]:
     """Each row's first point, named with its values."""
     firsts = {}
     for row, (name, look) in methods.items():
         if own := [point for point in lines if point.row == row]:
             values = own[0].label.removeprefix(row)
-            firsts[Method(name + values, look)] = own[0]
+            firsts[RowStyle(name + values, look)] = own[0]
     return firsts

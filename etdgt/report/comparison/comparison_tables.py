@@ -53,7 +53,9 @@ def describe(comparison: Comparison) -> str:
 def _shared_links(comparison: Comparison) -> str:
     """What is wrong with the links in every run, which no row's name would show."""
     each = [link_faults(run.settings) for run in comparison.equal_accuracy]
-    shared = [text for text in each[0] if all(text in others for others in each)] if each else []
+    if not each:
+        return ""
+    shared = [text for text in each[0] if all(text in others for others in each)]
     return f" All rows have {', '.join(shared)}." if shared else ""
 
 
@@ -161,7 +163,8 @@ def _reading_notes(comparison: Comparison, lines: Sequence[Point], measure: str)
     else:
         notes = [f"There are no ratios, as the baseline, {lines[0].row}, is not verified."]
     if (most := max(len(point.runs) for point in lines)) > 1:
-        runs = f"up to {most}" if any(len(point.runs) < most for point in lines) else most
+        has_fewer = any(len(point.runs) < most for point in lines)
+        runs = f"up to {most}" if has_fewer else str(most)
         notes.append(f"Each is the median of {runs} runs, with their range where they differ.")
     if warning := seed_warning(comparison.equal_accuracy):
         notes.append(warning)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from coordinator.results.result import Result, error_by_round
-from etdgt.report.comparison.study_rows import Goal, Method, add_key, key_entry
+from etdgt.report.comparison.study_rows import Goal, RowStyle, add_key, key_entry
 from etdgt.report.figures import convergence
 from etdgt.report.parts import style
 from etdgt.report.parts.looks import Look, cross_out
@@ -20,20 +20,20 @@ HEADROOM = 3
 """The decades by which the axis may exceed the first error. A run that diverges leaves it there."""
 
 
-def followed(point: Point) -> list[Result]:
+def with_history(point: Point) -> list[Result]:
     """The results that kept a history, from the one that spent least."""
     return sorted((result for result in point.results if result.history), key=spent)
 
 
-def errors(figure: Figure, drawn: Mapping[Method, Point], goal: Goal, along: str) -> None:
-    """Errors along "round" or "traffic". At least one of the points must be `followed`."""
+def errors(figure: Figure, drawn: Mapping[RowStyle, Point], goal: Goal, along: str) -> None:
+    """Errors along "round" or "traffic". At least one of the points must be `with_history`."""
     axes = figure.subplots()
     for method, point in drawn.items():
         label = key_entry(method.name, goal.failure(point))
-        _draw_row(axes, followed(point), method.look, label, along)
-    results = [result for point in drawn.values() for result in followed(point)]
+        _draw_row(axes, with_history(point), method.look, label, along)
+    results = [result for point in drawn.values() for result in with_history(point)]
     convergence.name_axes(axes, results[0], along)
-    convergence.tolerance(axes, results[0])
+    convergence.mark_tolerance(axes, results[0])
     start = max(float(error_by_round(result)[0]) for result in results)
     ceiling = math.log10(start) + HEADROOM if 0 < start < math.inf else math.inf
     ends = [
@@ -46,7 +46,7 @@ def errors(figure: Figure, drawn: Mapping[Method, Point], goal: Goal, along: str
     if axes.dataLim.y1 > ceiling:
         axes.set_ylim(axes.dataLim.y0 - 0.5, ceiling + 0.5)
     if along == "traffic":
-        axes.set_xlim(0, _reach(list(drawn.values())))
+        axes.set_xlim(0, _axis_end(list(drawn.values())))
     style.decades(axes)
     style.counting(axes, axes.get_xlabel())
     add_key(figure, axes)
@@ -89,12 +89,12 @@ def _last_seen(result: Result, along: str, ceiling: float) -> tuple[float, float
     return (x[rows[-1]], y[rows[-1]]) if len(rows) else None
 
 
-def _reach(lines: Sequence[Point]) -> float:
+def _axis_end(lines: Sequence[Point]) -> float:
     """The end of the axis. Rows that spend far more than the first verified one run off it."""
     ends = {
-        point: max(convergence.abscissa(result, "traffic")[0][-1] for result in followed(point))
+        point: max(convergence.abscissa(result, "traffic")[0][-1] for result in with_history(point))
         for point in lines
-        if followed(point)
+        if with_history(point)
     }
     first = next((end for point, end in ends.items() if point.verified), math.inf)
     return float(max(1.03 * min(max(ends.values()), 2 * first), 1))

@@ -13,7 +13,7 @@ from etdgt.report.parts.looks import Look
 from etdgt.studies.comparison.results import Comparison, Point, Run
 
 
-class Method(NamedTuple):
+class RowStyle(NamedTuple):
     """How a row appears in every figure."""
 
     name: str
@@ -42,11 +42,11 @@ VERIFIED = Goal(lambda run: run.verified, "not verified")
 FINISHED = Goal(lambda run: run.finished, "broke off")
 
 
-def methods(comparison: Comparison) -> dict[str, Method]:
+def methods(comparison: Comparison) -> dict[str, RowStyle]:
     """By row. A look follows from the row's place in the study, whichever rows a figure shows."""
     rows = [run.row for run in (*comparison.equal_accuracy, *comparison.equal_rounds)]
     names = short_names(rows)
-    return {row: Method(name, Look(number)) for number, (row, name) in enumerate(names.items())}
+    return {row: RowStyle(name, Look(number)) for number, (row, name) in enumerate(names.items())}
 
 
 def short_names(rows: Sequence[str]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 
 from coordinator.results.result import Result
 from etdgt.report.comparison.comparison_tables import ratio_text
-from etdgt.report.comparison.study_rows import VERIFIED, Method, wrapped
+from etdgt.report.comparison.study_rows import VERIFIED, RowStyle, wrapped
 from etdgt.report.figures import traffic
 from etdgt.report.parts import style
 from etdgt.report.parts.looks import tint
@@ -21,7 +21,7 @@ _ROOM = 1.45
 """The axis is this many times as long as a bar that has its amount beside it."""
 
 
-def totals(figure: Figure, drawn: Mapping[Method, Point], lines: Sequence[Point]) -> None:
+def totals(figure: Figure, drawn: Mapping[RowStyle, Point], lines: Sequence[Point]) -> None:
     """Bytes, or broadcasts if simulated, with ratios among `lines`. One point must be verified.
 
     A bar of more than twice the first may run off the edge, to leave room for the rest. A row

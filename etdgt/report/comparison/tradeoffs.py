@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
-from etdgt.report.comparison.study_rows import Goal, Method, add_key, key_entry
+from etdgt.report.comparison.study_rows import Goal, RowStyle, add_key, key_entry
 from etdgt.report.parts import style
 from etdgt.report.parts.looks import Look, cross_out
 from etdgt.studies.comparison.results import Point, Spread, shown, spent
@@ -35,7 +35,7 @@ class _Mark(NamedTuple):
 def tradeoff(
     figure: Figure,
     lines: Sequence[Point],
-    methods: Mapping[str, Method],
+    methods: Mapping[str, RowStyle],
     goal: Goal,
     place: Place,
     title: str,
@@ -58,7 +58,7 @@ def tradeoff(
                 levels.append((point, look))
                 label = "_"  # A row stands in the key once.
         for curve in _curves(placed, along):
-            curve.sort(key=lambda point: _order(point.values.get(_followed(point, along))))
+            curve.sort(key=lambda point: _order(point.values.get(_curve_key(point, along))))
             marks += _draw_curve(axes, curve, place, look, goal, label)
             label = "_"
         if not shown_points:
@@ -123,7 +123,7 @@ def _curves(lines: Sequence[Point], along: str) -> list[list[Point]]:
     """A row's points, parted by every value but the one that the curve follows."""
     found: dict[str, list[Point]] = {}
     for point in lines:
-        key = _followed(point, along)
+        key = _curve_key(point, along)
         found.setdefault(repr({**point.values, key: None}), []).append(point)
     return list(found.values())
 
@@ -132,7 +132,7 @@ def _order(value: object) -> float:
     return value if isinstance(value, int | float) else math.inf
 
 
-def _followed(point: Point, along: str) -> str:
+def _curve_key(point: Point, along: str) -> str:
     """Which value a curve follows: `along`, or else a setting of the method, or of the problem."""
     if along in point.values:
         return along
@@ -159,7 +159,7 @@ def _scale(axes: Axes, name: Literal["x", "y"], axis: Axis, values: Sequence[flo
 
 def _annotate(figure: Figure, axes: Axes, marks: Sequence[_Mark], along: str) -> None:
     """Write each point's values beside it, unless that would cover an earlier note."""
-    style.settle(figure)
+    style.freeze_layout(figure)
     taken: list[Bbox] = []
     for point, x, y, colour in marks:
         on_axis = along if isinstance(point.values.get(along), int | float) else ""

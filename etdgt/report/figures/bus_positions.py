@@ -17,7 +17,7 @@ _MOST_REFINED = 1500
 _SWEEPS = 60
 
 
-def layout(start: Ints, end: Ints, buses: int) -> Array:
+def place_buses(start: Ints, end: Ints, buses: int) -> Array:
     """Two coordinates for each bus of a connected grid, with its longer side across the page."""
     graph = sparse.csr_matrix((np.ones(len(start)), (start, end)), shape=(buses, buses))
     places = _from_pivots(graph)

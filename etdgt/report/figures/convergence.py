@@ -66,14 +66,13 @@ def error(figure: Figure, result: Result, along: str) -> None:
     """One run's two errors, along "round" or "traffic"."""
     axes = figure.subplots()
     x, title = abscissa(result, along)
-    name = "largest distance from " + (
-        "the reference" if result.reference.unique else "one optimum"
-    )
+    optimum = "the reference" if result.reference.unique else "one optimum"
+    name = f"largest distance from {optimum}"
     imbalance = np.abs(imbalance_by_round(result)).max(axis=1)
     curve(axes, x, imbalance, log=True, color=ORANGE, lw=1, label="|supply − demand|")
     if has_reference(result):
         curve(axes, x, recorded(result).max_error, log=True, color=BLUE, label=name)
-    tolerance(axes, result)
+    mark_tolerance(axes, result)
     axes.set_ylabel(f"error ({label(result.power_unit)})")
     style.decades(axes)
     style.counting(axes, title)
@@ -103,7 +102,7 @@ def close_errors(figure: Figure, axes: Axes, columns: int) -> None:
     style.legend(figure, axes, columns)
 
 
-def tolerance(axes: Axes, result: Result) -> None:
+def mark_tolerance(axes: Axes, result: Result) -> None:
     """Mark the tolerance on an axis of decades."""
     level = math.log10(result.settings.tolerance)
     axes.axhline(level, color=GREY, ls=":", lw=1)

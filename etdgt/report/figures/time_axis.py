@@ -75,7 +75,8 @@ def _starts(stamps: Stamps, lengths: Array) -> Array:
     """When each interval starts, in seconds on the local clock."""
     times = stamps.times.astype(float)
     if stamps.periods is not None:
-        return np.asarray(times + (stamps.periods - min(stamps.periods.min(), 1)) * lengths)
+        first_period = min(stamps.periods.min(), 1)  # Periods count from 0 or from 1.
+        return np.asarray(times + (stamps.periods - first_period) * lengths)
     if not stamps.has_dates:  # A step back of over an hour is no clock change, but a new day.
         times[1:] += DAY * np.cumsum(np.diff(times) < -HOUR)
     return times - lengths if stamps.has_24 else times

@@ -80,7 +80,9 @@ def _ranked(line: Timeline) -> tuple[Array, Ints, Ints]:
     outputs = line.outputs.copy()
     outputs[[each.status in ("aborted", "diverged") for each in line.intervals]] = np.nan
     order = np.argsort(-np.nansum(np.abs(outputs), axis=(0, 2)), kind="stable")
-    return outputs, order, order if len(order) <= MOST_LAYERS else order[: MOST_LAYERS - 1]
+    if len(order) <= MOST_LAYERS:
+        return outputs, order, order
+    return outputs, order, order[: MOST_LAYERS - 1]  # The last layer is for all the others.
 
 
 def colours(line: Timeline) -> dict[str, str]:

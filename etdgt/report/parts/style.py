@@ -72,7 +72,7 @@ def render(draw: Callable[[Figure], None], kinds: Iterable[str]) -> dict[str, by
         figure = Figure(layout="constrained")
         FigureCanvasAgg(figure)  # With one canvas, each text is measured only once.
         draw(figure)
-        settle(figure)
+        freeze_layout(figure)
         for kind in kinds:
             file = io.BytesIO()
             figure.savefig(file, format=kind, metadata=_METADATA[kind])
@@ -80,7 +80,7 @@ def render(draw: Callable[[Figure], None], kinds: Iterable[str]) -> dict[str, by
     return files
 
 
-def settle(figure: Figure) -> None:
+def freeze_layout(figure: Figure) -> None:
     """Lay a figure out for good. While its layout is open, matplotlib draws it twice to save it."""
     if figure.axes and (engine := figure.get_layout_engine()):
         engine.execute(figure)

@@ -51,7 +51,9 @@ def section(result: Result) -> Section:
         )
         drawing = partial(draw, result=result, resource=k)
         if has_stores:  # Then there is only one resource.
-            pictures.append(Picture("day", "Dispatch, charge and price", caption, drawing, True))
+            pictures.append(
+                Picture("day", "Dispatch, charge and price", caption, drawing, is_wide=True)
+            )
         elif k == 0:
             pictures.append(Picture("day", title, caption, drawing))
         else:
@@ -84,11 +86,11 @@ def _draw_charge(axes: Axes, line: Timeline, colours: Mapping[str, str]) -> None
     ends, others = line.bounds[1:][known], np.zeros(len(known))
     marker = "o" if len(known) <= _MOST_MARKERS else ""
     for id_ in line.intervals[0].charge:
-        held = np.array([line.intervals[row].charge[id_].sum() for row in known])
+        charge = np.array([line.intervals[row].charge[id_].sum() for row in known])
         if id_ in colours:
-            axes.plot(ends, held, color=colours[id_], lw=1.4, marker=marker, ms=3, clip_on=False)
+            axes.plot(ends, charge, color=colours[id_], lw=1.4, marker=marker, ms=3, clip_on=False)
         else:
-            others += held
+            others += charge
     if line.intervals[0].charge.keys() - colours.keys():
         axes.plot(ends, others, color=timeline.OTHERS, lw=1.4, marker=marker, ms=3, clip_on=False)
     axes.set_ylim(bottom=0)

@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from coordinator.reference.solution import LineFlow
 from coordinator.results.nodal import full_lines, is_full
 from coordinator.results.result import Result
-from etdgt.report.figures.bus_positions import layout
+from etdgt.report.figures.bus_positions import place_buses
 from etdgt.report.parts.page import Picture, Section
 from etdgt.report.parts.style import GREY, INK, LARGEST, RED, label
 from etdgt.report.parts.table import Table, number
@@ -81,7 +81,7 @@ def draw(figure: Figure, result: Result) -> None:
     figure.set_figheight(4.6)
     rows = {id_: row for row, id_ in enumerate(result.ids)}
     ends = np.array([(rows[line.start], rows[line.end]) for line in result.lines])
-    places = layout(ends[:, 0], ends[:, 1], len(rows))
+    places = place_buses(ends[:, 0], ends[:, 1], len(rows))
     size = float(np.clip(42 / len(rows) ** 0.38, 1.0, 15.0))  # Of a bus, in points.
     full = np.array([is_full(line, result.settings.tolerance) for line in result.lines])
     axes.add_collection(LineCollection(list(places[ends]), colors=GREY, lw=min(size / 7, 1.2)))
@@ -109,10 +109,13 @@ def _shades(prices: Array) -> tuple[ScalarMappable, str]:
     """The colours, and at which ends there are prices beyond them. Rounding shows as one colour."""
     outliers = _OUTLIERS if len(prices) > _MOST_WRITTEN else 0.0
     low, high = np.quantile(prices, [outliers, 1 - outliers]).tolist()
-    missing = max(0.01 * (max(abs(low), abs(high)) or 1.0) - (high - low), 0.0)
+    least_span = 0.01 * (max(abs(low), abs(high)) or 1.0)
+    missing = max(least_span - (high - low), 0.0)
     low, high = low - missing / 2, high + missing / 2
-    beyond = int(prices.min() < low) + 2 * int(prices.max() > high)
-    extend = ("neither", "min", "max", "both")[beyond]
+    if prices.min() < low:
+        extend = "both" if prices.max() > high else "min"
+    else:
+        extend = "max" if prices.max() > high else "neither"
     return ScalarMappable(Normalize(low, high), colormaps["viridis"]), extend
 
 

@@ -98,7 +98,7 @@ def _draw(figure: Figure, result: Result) -> None:
     figure.set_figheight(4.2)
     above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     style.curve(above, history.round, error_by_round(result), log=True, color=style.BLUE)
-    convergence.tolerance(above, result)
+    convergence.mark_tolerance(above, result)
     convergence.name_axes(above, result, "round")
     above.set_xlabel("")
     style.decades(above)

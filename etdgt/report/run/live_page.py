@@ -144,7 +144,12 @@ def _site_tables(run: LiveRun) -> list[Table]:
     present = set(_present(last))
     rows = []
     for id_ in run.network.ids:
-        state = "up" if id_ in present else "held" if id_ in last.held else "away"
+        if id_ in present:
+            state = "up"
+        elif id_ in last.held:
+            state = "held"
+        else:
+            state = "away"
         rows.append([id_, state, ", ".join(map(number, outputs.get(id_, ())))])
     header = "site", "state", f"output ({unit})" if unit else "output"
     tables = [Table("In the last interval", header, rows, left=2, folded=len(rows) > MOST_OPEN)]

@@ -82,7 +82,7 @@ def _draw(figure: Figure, result: Result, best: Attempt) -> None:
     name = f"DDGT, step {_step(best)}, simulated"
     style.curve(axes, sent, error_by_round(result), log=True, color=style.BLUE, label="this run")
     style.curve(axes, theirs, best.errors, log=True, color=style.RED, ls="--", label=name)
-    convergence.tolerance(axes, result)
-    what = "largest error" if result.reference.unique else "|supply − demand|"
-    axes.set(xlabel="broadcasts", ylabel=f"{what} ({style.label(result.power_unit)})")
+    convergence.mark_tolerance(axes, result)
+    convergence.name_axes(axes, result, "round")
+    axes.set_xlabel("broadcasts")
     convergence.close_errors(figure, axes, 2)

@@ -91,7 +91,7 @@ def plan_runs(study: Study, vary: Mapping[str, Sequence[Any]]) -> tuple[list[Run
             f"that makes {each:,.0f} runs of a row, and the most is {MOST_RUNS:,}. "
             "Vary fewer values, or repeat less."
         )
-    load = _remembering(study.load, study.line_limits)
+    load = _cached_loader(study.load, study.line_limits)
     rows = _distinct(study.rows)
     slow_rows = []
     if not rows:
@@ -118,7 +118,9 @@ def _varied_settings(
 ) -> set[str]:
     """The SHARED_KEYS that are varied. One that a row's class takes is that class's, not ours."""
     keys = {key for key in vary if key in SHARED_KEYS}
-    for row in rows if keys else ():
+    if not keys:
+        return keys
+    for row in rows:
         with at(f"row {row.name}"):
             keys -= _arguments(_settings(study, row.options), dict.fromkeys(keys))
     if "run_seed" in keys and study.repeats > 1:
@@ -210,13 +212,13 @@ def _only(values: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
     return {key: values[key] for key in keys if key in values}
 
 
-def _remembering(
+def _cached_loader(
     load: Callable[..., Case], line_limits: bool
 ) -> Callable[[Mapping[str, Any]], Case]:
     """Loads each case once, and solves it: what is wrong with it is no fault of one row."""
     cases: dict[str, Case] = {}
 
-    def remembered(changes: Mapping[str, Any]) -> Case:
+    def cached(changes: Mapping[str, Any]) -> Case:
         key = ", ".join(f"{name}={shown(value)}" for name, value in changes.items())
         if key not in cases:
             with at(key) if key else nullcontext():
@@ -225,4 +227,4 @@ def _remembering(
                     solve_reference(cases[key], line_limits)
         return cases[key]
 
-    return remembered
+    return cached

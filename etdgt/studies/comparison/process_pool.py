@@ -32,7 +32,7 @@ from etdgt.studies.comparison.pool_worker import pack, receive, send, unpack
 # A worker takes about a second to start, so none does for work that is over sooner than this.
 HEAD_START = 0.5
 # Seconds between looks for an interrupt, while only workers are busy.
-GLANCE = 0.1
+POLL_EVERY = 0.1
 # Seconds that a worker may take to end.
 EXIT_WAIT = 10.0
 
@@ -114,7 +114,7 @@ class _Pool(Generic[_Outcome]):
                 waiting.finish(waiting.run_here())
             else:
                 # Each run has a limit of rounds, so the workers do come to an end.
-                busy = wait(self._loans, GLANCE).not_done
+                busy = wait(self._loans, POLL_EVERY).not_done
                 if not busy and not self._returned:
                     return
 

@@ -166,7 +166,9 @@ def ratio(point: Point, lines: Sequence[Point], measure: Measure = spent) -> flo
         if counts(rival) and {_task(rival.results[0])} == tasks
     ]
     least = min(theirs, default=0)
-    return point.spread(measure).median / least if counts(point) and least else None
+    if not (counts(point) and least):
+        return None
+    return point.spread(measure).median / least
 
 
 def _task(result: Result) -> tuple[float, bool]:
@@ -239,7 +241,7 @@ class Comparison:
         """The object that `etdgt compare --json` prints."""
         runs, lines = self.equal_accuracy, points(self.equal_accuracy)
         alone = {run: Point(run.row, run.values, [run]) for run in runs}
-        by_repeat: dict[int, list[Point]] = {}  # A run is held against its own seed and repeat.
+        by_repeat: dict[int, list[Point]] = {}  # A run is compared at its own seed and repeat.
         for run, point in alone.items():
             by_repeat.setdefault(run.repeat, []).append(point)
         entries = [run.to_dict() | _ratios(alone[run], by_repeat[run.repeat]) for run in runs]

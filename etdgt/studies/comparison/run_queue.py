@@ -70,7 +70,7 @@ class RunQueue:
 
     def _task(self, table: str, run: Run) -> "_Task":
         first = self._first_runs.setdefault((table, run.row), run)
-        drawn = len(points([first, run])) == 1
+        drawn = len(points([first, run])) == 1  # They differ only in seed or repeat.
         return _Task(self, table, run, drawn=drawn, is_first=run is first)
 
 

@@ -15,7 +15,7 @@ from etdgt.studies.comparison.run_queue import RunQueue, Tally
 from node.errors import InputError
 
 # Without --max-rounds, a row may take this many times the baseline's rounds, or else this many.
-PATIENCE, LEAST_PATIENCE = 10, 5000
+ROUND_LIMIT_FACTOR, LEAST_ROUND_LIMIT = 10, 5000
 # The number of equal rounds when the baseline gives none, because it is not verified.
 FALLBACK_ROUNDS = 250
 ACCURACY, ROUNDS = "equal-accuracy", "equal-rounds"
@@ -101,5 +101,5 @@ def _limited(run: Run, baselines: Sequence[Run]) -> Run:
     ]
     if run.settings.rounds or run.settings.max_rounds or not needed:
         return run
-    limit = max(PATIENCE * max(needed), LEAST_PATIENCE)
+    limit = max(ROUND_LIMIT_FACTOR * max(needed), LEAST_ROUND_LIMIT)
     return replace(run, settings=replace(run.settings, max_rounds=limit))

@@ -1,1 +1,5 @@
-"""A node that holds its own data: its feed, what it tells of its units, and its set-point."""
+"""A node that holds its own data.
+
+`site` does that node's share of each command. It reads the `site_data` that its owner changes,
+gives a `summary` of them, answers for its `limits`, and keeps its `set_point` within those.
+"""

@@ -51,14 +51,16 @@ def pin(units: Sequence[Unit], output: Array, sides: Sequence[int]) -> tuple[Arr
     A side is 1 for the most of a resource, -1 for the least, and 0 to leave it free.
     """
     low, high = Fleet([units], len(sides)).limits()
-    is_pinned = np.array(sides) != 0
-    ends = np.where(is_pinned, np.where(np.array(sides) > 0, high, low), np.clip(output, low, high))
+    direction = np.array(sides)
+    is_pinned = direction != 0
+    furthest = np.where(direction > 0, high, low)
+    ends = np.where(is_pinned, furthest, np.clip(output, low, high))
     limits = []
     for row, unit in enumerate(units):
         play = 0.0
         if is_tied(unit, len(sides)):
             size = max(float(abs(ends[row]).max()), 1.0)
-            ends[row] = _nearest(unit, ends[row] + _FAR * size * np.array(sides))
+            ends[row] = _nearest(unit, ends[row] + _FAR * size * direction)
             play = _PLAY * size
         least = np.where(is_pinned, np.maximum(ends[row] - play, low[row]), low[row])
         most = np.where(is_pinned, np.minimum(ends[row] + play, high[row]), high[row])

@@ -11,7 +11,7 @@ from node.protocol.sites.site_data import SetPoint, SiteData
 WAITS = 0.5, 1.0, 2.0
 
 
-class StandingSetPoint:
+class CurrentSetPoint:
     """The last set-point that was settled, and what has been given out of it.
 
     `give` is called with each that the site makes by itself. `review` is due at `alarm`.

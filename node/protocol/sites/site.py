@@ -10,8 +10,8 @@ from node.algorithm.iteration import Iteration
 from node.arrays import Array
 from node.protocol import messages
 from node.protocol.sites import limits
-from node.protocol.sites.set_point import StandingSetPoint
-from node.protocol.sites.site_data import STANDS, News, SetPoint, SiteData
+from node.protocol.sites.set_point import CurrentSetPoint
+from node.protocol.sites.site_data import SET_POINT_STANDS, News, SetPoint, SiteData
 
 
 class Site:
@@ -20,7 +20,7 @@ class Site:
     def __init__(self, id_: str, data: SiteData) -> None:
         self._id, self._data = id_, data
         self.summary = data.summary
-        self.standing = StandingSetPoint(data, self._give_corrected)
+        self.set_point = CurrentSetPoint(data, self._give_corrected)
         self.is_live = False
         """Whether the coordinator has said that it is live."""
         self.taken = data.first
@@ -50,9 +50,9 @@ class Site:
     def note_change(self, now: float, progress: object) -> None:
         """The feed has changed. While there is trouble, no new set-point is worth waiting for."""
         if self._notice == self._outcome:
-            self.standing.note_change(now, progress)
+            self.set_point.note_change(now, progress)
         else:
-            self.standing.correct()
+            self.set_point.correct()
 
     def fill_in(self, assignment: messages.Assign) -> None:
         """Give an assignment our own snapshot, if a live coordinator has none."""
@@ -110,7 +110,8 @@ class Site:
     def _summarise(self, values: bytes) -> None:
         units = self._data.summary_at(values)
         if units != self.summary.units:
-            self.summary, self._proposed = structs.replace(self.summary, units=units), values
+            self.summary = structs.replace(self.summary, units=units)
+            self._proposed = values
 
     def _take_feed(self, change: Change, share: list[float], iteration: Iteration) -> None:
         """The coordinator does not know what has changed, so the site fills that in."""
@@ -130,18 +131,19 @@ class Site:
 
     def _announce(self, command: messages.Announce, iteration: Iteration) -> None:
         self._proposed = b""
-        point, notice = None, command.cause and f"interval {command.interval}: {command.cause}"
+        point = None
+        notice = f"interval {command.interval}: {command.cause}" if command.cause else ""
         if command.cause and not command.shortfall:
-            notice += f" {STANDS}"
+            notice += f" {SET_POINT_STANDS}"
         else:
-            point = self.standing.replace(self._set_point(command, iteration))
+            point = self.set_point.replace(self._make_set_point(command, iteration))
         self._notice = self._outcome = notice
         self._data.listener(News(point, notice, self.taken))
-        self.standing.correct()
+        self.set_point.correct()
         if self.is_live:
             self._remember(command, iteration, is_dispatched=point is not None)
 
-    def _set_point(self, command: messages.Announce, iteration: Iteration) -> SetPoint:
+    def _make_set_point(self, command: messages.Announce, iteration: Iteration) -> SetPoint:
         point = SetPoint(
             self._id,
             command.interval,
@@ -159,7 +161,8 @@ class Site:
     ) -> None:
         memory = messages.Memory(command.interval, self._agents, command.held)
         if is_dispatched:
-            memory.demand, memory.output = self._data.unpack(self.taken)[0], self._allocation
+            memory.demand, _ = self._data.unpack(self.taken)
+            memory.output = self._allocation
         elif self.memory:
             memory.demand, memory.output = self.memory.demand, self.memory.output
         self.memory, self._snapshot = memory, iteration.save()

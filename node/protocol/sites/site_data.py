@@ -28,7 +28,7 @@ _HEAD = struct.Struct("II")
 # Bytes. Shared memory cannot grow, and its pages take no room until they are written.
 _ROOM_FOR_COSTS = 2**22
 _KINDS_OF_COST: tuple[type[Cost], ...] = Polynomial, Piecewise, Quadratic
-STANDS = "The last set-point stands."
+SET_POINT_STANDS = "The last set-point stands."
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class SiteData:
     ) -> None:
         """Set the demand, or a unit's limits or cost. Raises InputError, and changes nothing.
 
-        A cost must have been checked over the unit's `reach`.
+        A cost must have been checked over the unit's `widest` limits.
         """
         table, costs = self._table.copy(), self._costs
         if demand is not None:
@@ -137,7 +137,8 @@ class SiteData:
 
     def units_at(self, values: bytes) -> Sequence[Unit]:
         """The units, with the limits and costs in these values."""
-        return with_limits(with_costs(self.units, self.costs_at(values)), self.unpack(values)[1])
+        _, limits = self.unpack(values)
+        return with_limits(with_costs(self.units, self.costs_at(values)), limits)
 
     def summary_at(self, values: bytes) -> list[UnitSummary]:
         """The units' scales. Limits that have narrowed may widen again, and so do not count."""
@@ -149,7 +150,7 @@ class SiteData:
         units = with_costs(self.units, self.costs_at(values))
         return summarise(with_limits(units, widest), self.resources)
 
-    def reach(self, row: int) -> Unit:
+    def widest(self, row: int) -> Unit:
         """A unit with the widest limits that it can be given.
 
         Its min can fall to 0, unless its own cost is known to be convex only within its own limits.
@@ -224,7 +225,7 @@ class SiteData:
             highs[row] = self._limit("max", new_max, np.minimum(unit.min, 0), unit.max)
         if new_min is not None:
             most = unit.max if new_max is None else highs[row]
-            lows[row] = self._limit("min", new_min, self.reach(row).min, most)
+            lows[row] = self._limit("min", new_min, self.widest(row).min, most)
         is_constrained = unit.constraints or is_tied(unit, self.resources)
         if is_constrained and not _has_output(unit, np.minimum(lows[row], highs[row]), highs[row]):
             raise InputError(
@@ -248,7 +249,8 @@ def _has_output(unit: Unit, low: Array, high: Array) -> bool:
         breach = fleet.violation(fleet.respond(zeros, np.ones((1, 1)), zeros))
     except RunError:
         return False
-    return bool(breach <= 1e-9 * max(abs(high[np.isfinite(high)]).max(initial=0), 1))
+    size = abs(high[np.isfinite(high)]).max(initial=1)
+    return bool(breach <= 1e-9 * size)
 
 
 def _largest_in(numbers: Any) -> float:

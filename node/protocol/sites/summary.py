@@ -21,7 +21,8 @@ def summarise(units: Sequence[Unit], resources: int) -> list[UnitSummary]:
     start = np.clip(0, low, high)
     with np.errstate(invalid="ignore"):
         middle = np.where(np.isinf(high - low), start, (low + high) / 2)
-    prices = abs(fleet.marginal(np.where(curvature[:, None] > 0, start, middle))).max(axis=1)
+    priced_at = np.where(curvature[:, None] > 0, start, middle)
+    prices = abs(fleet.marginal(priced_at)).max(axis=1)
     rooms = (high - low).max(axis=1)
     return [
         UnitSummary(

@@ -13,7 +13,7 @@ from coordinator.job import make_job, with_profile
 from coordinator.protocol import rounds
 from coordinator.protocol.pace import Pace
 from coordinator.settings import Settings
-from etdgt import Agent, Geometric, Polynomial, Unit, cli
+from etdgt import Geometric, cli
 from node import arrays
 from node.algorithm.links.loss_schedule import LOST, LossSchedule
 from node.algorithm.links.repair import Repair
@@ -22,14 +22,8 @@ from tests.support import link_methods
 from tests.support.memory_network import MemoryNetwork, Weather
 from tests.support.processes import checkpoint_round, until
 from tests.support.slow_links import SlowLinks
+from tests.support.storms import AGENTS, PULL, PUSH
 
-AGENTS = [
-    Agent("a", 10, [Unit(Polynomial([0, 2, 0.5]), 0, 40)]),
-    Agent("b", 25),
-    Agent("c", 5, [Unit(Polynomial([0, 1, 0.4]), 0, 40)]),
-]
-PULL = [("a", "b"), ("b", "c"), ("c", "a"), ("a", "c")]
-PUSH = [("a", "b"), ("b", "c"), ("c", "a"), ("b", "a")]
 CASE = etdgt.build_case(AGENTS, PULL, push_links=PUSH, step=0.1, threshold=Geometric(2, 0.9))
 ROUGH = {"loss": 0.3, "delay": (0, 3), "outages": [("a", None, 9, 12, 15)], "run_seed": 2}
 JAM = [(None, None, 40, 90)]

@@ -99,7 +99,7 @@ def test_demand_that_a_constraint_rules_out_is_found():
 
 def test_a_node_of_the_wrong_kind_is_refused():
     sites = Sites(CASE, Settings())
-    whole = MemoryNetwork(make_job(CASE, Settings()), local_inputs=sites.holdings_of)
+    whole = MemoryNetwork(make_job(CASE, Settings()), local_inputs=sites.local_inputs_of)
     sites.local_inputs = lambda _: LocalInputs()
     for network, words in (sites, "own data with --agent"), (whole, "Drop --agent"):
         assert not network.run().verified

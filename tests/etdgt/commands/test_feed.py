@@ -8,7 +8,7 @@ import pytest
 
 from etdgt import Agent, InputError, Piecewise, Polynomial, Unit
 from etdgt.commands.site_feed.feed import LONGEST_LINE, MOST_NOTES, Feed, follow
-from etdgt.joining import HeldSite, OwnAgent, find_agents
+from etdgt.joining import OwnAgent, SiteHandle, find_agents
 
 COST = Polynomial([0, 1, 1])
 PLANT = Agent(
@@ -18,7 +18,7 @@ PLANT = Agent(
 
 @pytest.fixture
 def sites():
-    held = {str(a.id): HeldSite(OwnAgent.of(a), {}, print) for a in (PLANT, Agent("town", 30))}
+    held = {str(a.id): SiteHandle(OwnAgent.of(a), {}, print) for a in (PLANT, Agent("town", 30))}
     yield held
     for site in held.values():
         site.close()

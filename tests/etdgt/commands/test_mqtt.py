@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.outside import CHECKOUT, need
-from tests.support.processes import PATIENCE, until
+from tests.support.processes import WAIT_SECONDS, until
 from tests.support.sites import CASE
 from topologies.formats.sites import split_case
 
@@ -32,7 +32,7 @@ def shell(tmp_path):
     def end(process):
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
-        process.wait(PATIENCE)
+        process.wait(WAIT_SECONDS)
 
     def shell(line, log):
         with (tmp_path / log).open("wb") as file:
@@ -90,7 +90,7 @@ def test_readings_come_in_and_set_points_go_out_even_after_the_broker_restarts(
         return until(found, f"a set-point of {output:g}")[0]
 
     began, broker = datetime.now(UTC), start_broker("broker")
-    assert shell(meter, "meter").wait(PATIENCE) == 0  # Before the site, which gets it retained.
+    assert shell(meter, "meter").wait(WAIT_SECONDS) == 0  # Before the site, which gets it retained.
     shell(site, "site")
     shell(controller, "controller")
     # The marginal costs 2 + w and 1 + 0.8 v are equal, and w + v = 12.5 + 17.
@@ -100,8 +100,8 @@ def test_readings_come_in_and_set_points_go_out_even_after_the_broker_restarts(
     assert (tmp_path / "site").read_text().count("the key 'meter' is ignored") == 1
 
     broker.terminate()
-    broker.wait(PATIENCE)
+    broker.wait(WAIT_SECONDS)
     start_broker("broker again")
     cost = '{"cost": {"quadratic": 0.1, "linear": 2}}'
-    assert shell(re.sub("'.*'", f"'{cost}'", meter), "meter").wait(PATIENCE) == 0
+    assert shell(re.sub("'.*'", f"'{cost}'", meter), "meter").wait(WAIT_SECONDS) == 0
     set_point_at(0.8 * 29.5 - 1)

@@ -22,8 +22,8 @@ def read_branches(tables: Mapping[str, Table], buses: Mapping[float, float | Non
 
     Only --line-limits needs them, so what is wrong with them becomes the grid's `fault`.
     """
-    live = (bus for bus, demand in buses.items() if demand is not None)
-    rows = dict.fromkeys(buses, _ISOLATED) | {bus: row for row, bus in enumerate(live)}
+    in_use = (bus for bus, demand in buses.items() if demand is not None)
+    rows = dict.fromkeys(buses, _ISOLATED) | {bus: row for row, bus in enumerate(in_use)}
     try:
         if "dcline" in tables:
             _refuse_dc_lines(tables["dcline"], rows)

@@ -14,8 +14,8 @@ import numpy as np
 from node.arrays import Array
 from node.errors import InputError
 from topologies.formats.matpower.columns import CONSTANTS, INDEX_FUNCTIONS, is_read
+from topologies.formats.matpower.control_flow import ASSIGNMENT, follow
 from topologies.formats.matpower.expressions import Columns, Parser, UnsupportedError
-from topologies.formats.matpower.flow import ASSIGNMENT, follow
 from topologies.formats.matpower.statements import Statement, count_lines, statements
 from topologies.formats.matpower.table import Table, parse_table
 

@@ -10,7 +10,7 @@ import numpy as np
 from node.costs.units import Cost, Piecewise, Polynomial, Quadratic, Unit
 from node.errors import InputError
 from topologies.checks.values import number
-from topologies.formats.matpower.grid import read_cost
+from topologies.formats.matpower.buses import read_cost
 
 Values = Mapping[str, float]
 
