@@ -2,16 +2,13 @@
 
     python benchmarks/imperfect_links.py rounds [CASE...] [--seeds 3]
     python benchmarks/imperfect_links.py savings [CASE...] [--seeds 3] [--figure FILE.svg]
-    python benchmarks/imperfect_links.py scale [--agents 10000 100000] [--rounds 100]
 
 `rounds` counts the rounds until verified under each fault. `savings` sets the triggers' broadcasts
-against the best periodic run's as loss rises. `scale` takes the simulator's CPU time and memory.
+against the best periodic run's as loss rises.
 """
 
 import argparse
 import sys
-import time
-import tracemalloc
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -22,9 +19,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from rivals import RIVALS
-from scale import grid
 
-from etdgt import Case, Geometric, Now, Trigger, load_case, simulate
+from etdgt import Case, Now, Trigger, load_case, simulate
 from etdgt.report.parts import style
 from node.arrays import Flags
 
@@ -154,47 +150,13 @@ def savings_table(cases: Sequence[Case], seeds: int, figure: Path | None) -> Non
         figure.write_bytes(style.render(partial(draw_shares, shares=shares), [kind])[kind])
 
 
-def cost_of(case: Case, rounds: int, faults: dict[str, Any]) -> tuple[float, float]:
-    """A round's CPU seconds, apart from start-up, and the most bytes that a short run allocates."""
-    run = partial(simulate, case, step=0.002, trigger=Geometric(0.3, 0.985), **faults)
-    tracemalloc.start()
-    run(rounds=10)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    seconds = []
-    for length in 1, 1 + rounds:
-        start = time.process_time()
-        run(rounds=length)
-        seconds.append(time.process_time() - start)
-    return (seconds[1] - seconds[0]) / rounds, peak
-
-
-def scale_table(sizes: Sequence[int], rounds: int) -> None:
-    print_row("Agents", "Links", "Faults", "ms a round", "ns a link", "Peak MB", "Bytes a link")
-    print_row("--:", "--:", "---", "--:", "--:", "--:", "--:")
-    simulate(grid(100), rounds=1, loss=0.3)  # So that no import is counted.
-    for agents in sizes:
-        case = grid(agents)
-        links = len(case.pull.senders)
-        for name in "Perfect", "`--loss 0.3`", "Both":
-            seconds, peak = cost_of(case, rounds, FAULTS[name])
-            times = f"{1e3 * seconds:.1f}", f"{1e9 * seconds / links:.0f}"
-            memory = f"{peak / 1e6:.0f}", f"{peak / links:.0f}"
-            print_row(f"{agents:,}", f"{links:,}", name, *times, *memory)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", choices=["rounds", "savings", "scale"])
+    parser.add_argument("table", choices=["rounds", "savings"])
     parser.add_argument("cases", nargs="*", default=["ieee14", "ieee118"])
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--figure", type=Path)
-    parser.add_argument("--agents", nargs="+", type=int, default=[10_000, 100_000])
-    parser.add_argument("--rounds", type=int, default=100)
     options = parser.parse_args()
-    if options.table == "scale":
-        scale_table(options.agents, options.rounds)
-        return
     cases = [load_case(name) for name in options.cases]
     if options.table == "rounds":
         rounds_table(cases, options.seeds)

@@ -66,8 +66,10 @@ def describe(rival: str, chosen: dict) -> str:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["ieee14", "ieee14-exp", "ieee118"]:
+    for name in sys.argv[1:] or ["ieee14", "ieee118"]:
         case = etdgt.load_case(name)
+        usual = etdgt.simulate(case, algorithm="ddgt", step="auto")
+        print(f"{name}: DDGT, automatic step: {usual.rounds}")
         for rival in RIVALS:
             chosen = tuned(case, rival)
             print(f"{name}: {describe(rival, chosen)}: {etdgt.simulate(case, **chosen).rounds}")

@@ -1,6 +1,6 @@
 """IP bytes until verified at 1e-6 MW, as medians of interleaved runs of real processes.
 
-python benchmarks/wire_bytes.py [--runs 5] [--row ROW ...] [CASE ...]
+python benchmarks/wire_bytes.py [--runs 5] [--row ROW ...] [--keys] [CASE ...]
 
 A ROW is named as in `etdgt compare`, or is a rival of rivals.py, which is tuned and runs paced.
 """
@@ -11,47 +11,21 @@ import subprocess
 import sys
 import tempfile
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 from statistics import median
-from unittest import mock
 
 from rivals import RIVALS, describe, tuned
 
 import etdgt
-from coordinator import job
-from coordinator.planning.plan import make_plan
 from etdgt.studies.comparison.rows import named_row
 from node.transport.keys import write_keys
 
 BEST = "et-dgt+adaptive+auto+paced"
-UNQUANTISED = "the same, sending full floats"
-ROWS = (
-    "ddgt",
-    "et-dgt",
-    "ddgt+auto",
-    "et-dgt+adaptive",
-    "et-dgt+adaptive+auto",
-    "ddgt+paced",
-    "et-dgt+paced",
-    "ddgt+auto+paced",
-    *RIVALS,
-    BEST,
-    UNQUANTISED,
-)
-
-
-def plan_with_floats(case, settings):
-    plan = make_plan(case, settings)
-    trigger = replace(plan.method.trigger, quantised=False)
-    return replace(plan, method=plan.method._replace(trigger=trigger))
+ROWS = "ddgt", "et-dgt", "et-dgt+adaptive+auto", "ddgt+auto+paced", BEST
 
 
 def measure(case: etdgt.Case, row: str, rivals: dict) -> etdgt.Result:
-    if row == UNQUANTISED:
-        with mock.patch.object(job, "make_plan", plan_with_floats):
-            result = etdgt.run(case, **named_row(BEST).options)
-    elif row in rivals:
+    if row in rivals:
         result = etdgt.run(case, sync="paced", **rivals[row])
     else:
         result = etdgt.run(case, **named_row(row).options)
@@ -63,7 +37,7 @@ def measure(case: etdgt.Case, row: str, rivals: dict) -> etdgt.Result:
 def table(name: str, runs: int, rows: list[str]) -> None:
     case, results = etdgt.load_case(name), defaultdict(list)
     rivals = {row: tuned(case, row) for row in rows if row in RIVALS}
-    labels = {UNQUANTISED: UNQUANTISED} | {row: describe(row, rivals[row]) for row in rivals}
+    labels = {row: describe(row, rivals[row]) for row in rivals}
     for _ in range(runs):
         for row in rows:
             results[row].append(measure(case, row, rivals))
@@ -118,13 +92,14 @@ def encryption(runs: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["ieee14", "ieee14-exp", "ieee118"])
+    parser.add_argument("cases", nargs="*", default=["ieee14", "ieee118"])
     parser.add_argument("--runs", type=int, default=5)
-    parser.add_argument("--row", action="append", help="only these rows, and no run with keys")
+    parser.add_argument("--row", action="append", help="only these rows")
+    parser.add_argument("--keys", action="store_true", help="also what encryption adds on ieee14")
     options = parser.parse_args()
     for name in options.cases:
         table(name, options.runs, options.row or list(ROWS))
-    if not options.row:
+    if options.keys:
         encryption(options.runs)
 
 

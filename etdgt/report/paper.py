@@ -83,7 +83,7 @@ def paper_page(repeats: list[Repeat]) -> Page:
                 "The paper gives neither its weights, its rounds, its 118-bus graph nor the "
                 "equations of NN-SURPLUS. We use uniform weights, the rounds that its periodic "
                 "counts imply, a seeded random graph, and our own reconstruction. Nothing is tuned "
-                "to match its counts. docs/paper.md, in etdgt's repository, explains the gaps.",
+                "to match its counts. etdgt's docs/measurements.md explains the gaps.",
                 [counts_table(repeats)],
             ),
             Section(

@@ -1,4 +1,4 @@
-"""What docs/paper.md says of case 1, on a dense-matrix model that shares no code with the nodes."""
+"""What the manual says of case 1, on a dense-matrix model that shares no code with the nodes."""
 
 import numpy as np
 import pytest
