@@ -45,14 +45,15 @@ class MemoryNode:
         self.route = b"%d" % next(network.numbers)
         self.assignment, self.dials, self.audience = None, {}, {}
         self.alarm, self.error = math.inf, None
-        self.skew = network.random.uniform(-1e3, 1e3), network.random.uniform(0.99, 1.01)
+        self.clock_offset = network.random.uniform(-1e3, 1e3)
+        self.clock_rate = network.random.uniform(0.99, 1.01)
         network.routes[self.route] = network.hosts[self.address[0]] = self
         local_inputs = network.local_inputs(id_)
         self.machine = StateMachine(id_, self.life, self, self.clock(), None, local_inputs)
         self.act(lambda: None)
 
     def clock(self):
-        return self.skew[0] + self.skew[1] * self.network.now
+        return self.clock_offset + self.clock_rate * self.network.now
 
     def act(self, action):
         if self.machine is None:
@@ -66,7 +67,7 @@ class MemoryNode:
         if self.machine.done:
             self.machine = None
             return
-        alarm = (self.machine.alarm - self.skew[0]) / self.skew[1] + 1e-9
+        alarm = (self.machine.alarm - self.clock_offset) / self.clock_rate + 1e-9
         if not self.network.now < self.alarm <= alarm:
             self.alarm = alarm
             self.network.at(alarm, lambda: self.act(lambda: None))
@@ -107,9 +108,9 @@ class MemoryNode:
         def subscribe():
             if source.assignment is None:  # A real publisher leaves the request in its queue.
                 self.network.at(self.network.now + 0.05, lambda: source.act(subscribe))
-            elif self.dials.get(link) == dial and self.id in [
-                s.id for s in source.assignment.sinks
-            ]:
+                return
+            is_admitted = any(sink.id == self.id for sink in source.assignment.sinks)
+            if is_admitted and self.dials.get(link) == dial:
                 source.audience[self.id] = self, link, dial
                 source.machine.subscribed(self.id)
 
@@ -150,7 +151,8 @@ class MemoryNetwork:
         if not self.unreachable.isdisjoint(ends) or frozenset(ends) in self.blocked:
             return
         chance, weather = self.random.random, self.weather
-        for _ in range((chance() >= weather.loss) + (chance() < weather.repeat)):
+        arrives, is_repeated = chance() >= weather.loss, chance() < weather.repeat
+        for _ in range(int(arrives) + int(is_repeated)):
             longest = weather.stall if chance() < weather.straggle else weather.delay
             self.at(self.now + longest * (0.5 + chance()) / 1.5, deliver)
 
@@ -189,7 +191,8 @@ class MemoryNetwork:
         if self.coordinator:
             self.control.append(data)
             self.coordinator.receive(route, data, None, self.now)
-            self.triggers.pop(len(self.control), lambda: None)()
+            if action := self.triggers.pop(len(self.control), None):
+                action()
 
     def from_coordinator(self, route, data):
         node = self.routes.get(route)

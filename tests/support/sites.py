@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -113,10 +114,8 @@ class Sites(MemoryNetwork):
         if interval.held and max(np.abs(shortfall)) <= tolerance:
             shortfall = np.zeros(case.resources)
         if not self.is_exact and interval.status == "infeasible":
-            optimum, shortfall = (
-                interval.allocation,
-                interval.demand - interval.allocation.sum(axis=0),
-            )
+            optimum = interval.allocation
+            shortfall = interval.demand - optimum.sum(axis=0)
         assert interval.shortfall == pytest.approx(shortfall, abs=1e-6), interval.message
         assert interval.verified == (not interval.shortfall.any()), interval.message
         assert interval.allocation[: len(rows)] == pytest.approx(optimum, abs=tolerance)
@@ -194,7 +193,10 @@ class Sites(MemoryNetwork):
             news = next((n for n in reversed(self.news[id_]) if n.values), None)
             if not news or news.values != self.data[id_].values():
                 return False
-            told = news.set_point.interval if news.set_point else int(news.notice.split()[1][:-1])
+            if news.set_point:
+                told = news.set_point.interval
+            else:
+                told = int(re.match(r"interval (\d+):", news.notice)[1])
             if told != last.number:
                 return False
         return True

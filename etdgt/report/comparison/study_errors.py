@@ -26,7 +26,7 @@ def with_history(point: Point) -> list[Result]:
 
 
 def errors(figure: Figure, drawn: Mapping[RowStyle, Point], goal: Goal, along: str) -> None:
-    """Errors along "round" or "traffic". At least one of the points must be `with_history`."""
+    """Errors along "round" or "traffic". At least one point must have kept a history."""
     axes = figure.subplots()
     for method, point in drawn.items():
         label = key_entry(method.name, goal.failure(point))

@@ -9,7 +9,7 @@ from etdgt.report.comparison.comparison_page import comparison_page
 from etdgt.report.comparison.study_rows import short_names
 from etdgt.report.parts.latex import tabular
 from etdgt.report.parts.table import Table
-from tests.etdgt.studies.test_compare import pair
+from tests.etdgt.studies.comparison.test_compare import pair
 from tests.support.pages import lines, picture
 
 

@@ -15,7 +15,7 @@ from etdgt.studies.comparison.plan import Study
 from etdgt.studies.comparison.results import points
 from etdgt.studies.comparison.row_parser import read_row
 from etdgt.studies.comparison.stages import run_study
-from tests.etdgt.studies.test_compare import pair
+from tests.etdgt.studies.comparison.test_compare import pair
 from tests.support.pages import drawn, lines, picture
 
 

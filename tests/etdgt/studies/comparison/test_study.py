@@ -14,7 +14,7 @@ from etdgt import Geometric, InputError, compare
 from etdgt.report.comparison.comparison_tables import accuracy_table
 from etdgt.report.parts.style import MARK
 from etdgt.studies.comparison.row_parser import read_row, read_vary
-from tests.etdgt.studies.test_compare import invoke, pair
+from tests.etdgt.studies.comparison.test_compare import invoke, pair
 
 QUICK = {"simulate": True, "tolerance": 0.1, "rounds": 2}
 

@@ -5,7 +5,7 @@ import pytest
 import etdgt
 from coordinator.engines.hooks import Hooks
 from etdgt import InputError
-from tests.etdgt.studies.test_compare import compare, pair
+from tests.etdgt.studies.comparison.test_compare import compare, pair
 
 
 def made(out, case=None, stop_at="never", **options):

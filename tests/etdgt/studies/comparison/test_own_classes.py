@@ -9,8 +9,8 @@ from etdgt.studies.comparison import process_pool
 from etdgt.studies.comparison.plan import Study
 from etdgt.studies.comparison.row_parser import read_row, read_vary
 from etdgt.studies.comparison.stages import run_study
-from tests.etdgt.studies.test_compare import pair
-from tests.etdgt.studies.test_study import QUICK
+from tests.etdgt.studies.comparison.test_compare import pair
+from tests.etdgt.studies.comparison.test_study import QUICK
 from tests.support.outside import CHECKOUT
 from tests.support.processes import until
 
