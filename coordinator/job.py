@@ -17,7 +17,7 @@ from node.errors import UnmetError
 from topologies.case import Case, Profile
 from topologies.checks.values import at
 from topologies.grid import usable_grid
-from topologies.horizon import Horizon, is_tied
+from topologies.horizon import Horizon
 
 # A day is planned for the mean demand of about this many of its intervals.
 _SAMPLES = 300
@@ -27,8 +27,8 @@ _SAMPLES = 300
 class Job:
     """A case and how to solve it.
 
-    `opening` is what the agents start from, and `reference` its optimum. In a day, that is interval
-    `first`, the first that can be met. Sites have no reference, and may be `live`.
+    `opening` is what the agents start from, and `reference` its optimum. A day opens at row
+    `first`, and finds each reference as it goes. Sites have no reference, and may be `live`.
     A live network that `holds_lost` sites takes their last demand and output to stand.
     If the power lines cannot carry a single case's demand, `unmet` says so, and no round is run.
     """
@@ -53,8 +53,6 @@ def make_job(case: Case, settings: Settings, *, live: bool = False) -> Job:
             usable_grid(case)
     if case.sites:
         return Job(case, settings, make_plan(case, settings), no_reference(case), case, live=live)
-    if is_tied(case, settings.horizon):
-        return _tied_day_job(case, settings)
     if case.profile is not None:
         return _day_job(case, settings)
     try:
@@ -66,26 +64,23 @@ def make_job(case: Case, settings: Settings, *, live: bool = False) -> Job:
 
 
 def _day_job(case: Case, settings: Settings) -> Job:
-    """One plan for the whole profile, which opens at the first interval that can be met."""
-    profile = case.profile
-    assert profile is not None
-    plan = make_plan(replace(case, demand=_mean_demand(profile)), settings)
-    for row in range(len(profile)):
-        with suppress(UnmetError):
-            opening = profile.case_at(row)
-            reference = solve_reference(opening, settings.line_limits)
-            return Job(case, settings, plan, reference, opening, first=row)
-    return Job(case, settings, plan, no_reference(case), profile.case_at(0))
-
-
-def _tied_day_job(case: Case, settings: Settings) -> Job:
-    """One plan for all windows. Each one's reference must wait for the dispatch before it."""
+    """One plan for all windows."""
     with at(case.name):
         horizon = Horizon(case, settings.horizon)
     # The window has the horizon in it already, as its resources.
     plan = make_plan(horizon.typical(_mean_demand(horizon.profile)), replace(settings, horizon=1))
-    opening = horizon.opening()
-    return Job(case, settings, plan, no_reference(opening), opening)
+    first = 0 if horizon.is_tied else _first_met(horizon.profile, settings.line_limits)
+    opening = horizon.opening(first)
+    return Job(case, settings, plan, no_reference(opening), opening, first)
+
+
+def _first_met(profile: Profile, line_limits: bool) -> int:
+    """The first row whose demand can be met, or 0. The agents never see those before it."""
+    for row in range(len(profile)):
+        with suppress(UnmetError):
+            solve_reference(profile.case_at(row), line_limits)
+            return row
+    return 0
 
 
 def _mean_demand(profile: Profile) -> Array:

@@ -1,13 +1,14 @@
-"""The problem of one interval of a day whose intervals are tied together.
+"""The problem of one interval of a day.
 
 Its *window* is that row of the profile and those that follow, as one case with a resource for each.
-The window starts from what the units have *carried* out of the interval before.
+The window starts from what the units have *carried* out of the interval before. Where nothing ties
+the intervals together, a window is just its row, and has no periods.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from msgspec import Struct
@@ -45,7 +46,7 @@ class Carried(Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Window:
-    """`case` has its periods in the order of time, and `units` are those of all its agents.
+    """`case` has its periods in the order of time, and starts from what was `carried`.
 
     `clashes` lists the units whose limits in the first period are beyond the reach of their ramp
     or outside their constraints. The limits then hold, as a unit cannot give what it does not have.
@@ -53,12 +54,13 @@ class Window:
 
     row: int
     case: Case
-    units: tuple[Unit, ...]
-    clashes: tuple[int, ...]
+    carried: Carried | None = None
+    clashes: tuple[int, ...] = ()
 
-    def changed(self, units: Sequence[Unit], demand: Array) -> "Window":
-        """The same window with other units and demands."""
-        return replace(self, case=with_units(self.case, units, demand), units=tuple(units))
+    @cached_property
+    def units(self) -> tuple[Unit, ...]:
+        """Those of all its agents."""
+        return tuple(unit for agent in self.case.agents for unit in agent.units)
 
 
 def is_tied(case: Case, horizon: int) -> bool:
@@ -96,13 +98,25 @@ class Horizon:
     def __init__(self, case: Case, length: int) -> None:
         assert case.profile is not None
         self.case, self.profile = case, case.profile
-        self.length = min(length, len(self.profile))
+        self.is_tied = is_tied(case, length)
+        self.length = min(length, len(self.profile)) if self.is_tied else 1
         self.units = [unit for agent in case.agents for unit in agent.units]
         self._hours = self.profile.hours
-        self._check()
-        self._stretched = [_for_any_periods(unit) for unit in self.units]
-        self.mins = np.array([unit.min for unit in self.units], float)
-        self._allowed = np.array([_allowed(unit) for unit in self.units]).reshape(-1, 2)
+        if self.is_tied:
+            self._check()
+
+    @cached_property
+    def mins(self) -> Array:
+        """Each unit's own min."""
+        return np.array([unit.min for unit in self.units], float)
+
+    @cached_property
+    def _stretched(self) -> list[Unit]:
+        return [_for_any_periods(unit) for unit in self.units]
+
+    @cached_property
+    def _allowed(self) -> Array:
+        return np.array([_allowed(unit) for unit in self.units]).reshape(-1, 2)
 
     def _check(self) -> None:
         is_hourly = any(isinstance(unit.ramp, Ramp) and unit.ramp.hourly for unit in self.units)
@@ -123,10 +137,12 @@ class Horizon:
 
     def opening(self, row: int = 0) -> Case:
         """What the agents hold before their first interval."""
-        return self.for_agents(self.window(row, None), None)
+        return self.for_agents(self.window(row, None))
 
     def typical(self, demand: Array) -> Case:
         """A window in which nothing has been used up, and every period has this demand."""
+        if not self.is_tied:
+            return replace(self.case, demand=demand)
         units = [
             replace(unit, min=max(low, least), max=min(high, most))
             for unit, (least, most), (low, high) in zip(
@@ -139,6 +155,8 @@ class Horizon:
 
     def window(self, row: int, carried: Carried | None, unramped: Sequence[int] = ()) -> Window:
         """The window that begins at a row. The `unramped` units may jump into its first period."""
+        if not self.is_tied:
+            return Window(row, self.profile.case_at(row))
         rows = range(row, min(row + self.length, len(self.profile)))
         caps = np.hstack([self.profile.caps(each) for each in rows])
         lows = np.maximum(np.minimum(self.mins[:, None], caps), self._allowed[:, :1])
@@ -159,7 +177,7 @@ class Horizon:
                 clashes.append(number)
         case = with_units(self.case, units, np.hstack([self.profile.demand(each) for each in rows]))
         periods = Periods(tuple(range(len(rows))), tuple(map(self._hours_at, rows)))
-        return Window(row, replace(case, periods=periods), tuple(units), tuple(clashes))
+        return Window(row, replace(case, periods=periods), carried, tuple(clashes))
 
     def output_before(self, row: int, carried: Carried | None, unit: int) -> float | None:
         """What a unit gave in the interval before a row, if there was one."""
@@ -169,13 +187,15 @@ class Horizon:
         """The agents' resource for each period of a window."""
         return [(window.row + period) % self.length for period in range(window.case.resources)]
 
-    def for_agents(self, window: Window, carried: Carried | None) -> Case:
+    def for_agents(self, window: Window) -> Case:
         """The window in the agents' own order of resources.
 
         Towards the end of the day, a resource that has had its last row stays as it was dispatched.
         It is then at rest, and costs no rounds.
         """
-        assert window.case.periods is not None
+        if window.case.periods is None:
+            return window.case
+        carried = window.carried
         ahead, shape = self.resources(window), (len(self.units), self.length)
         plan = np.reshape(carried.plan, shape) if carried else np.zeros(shape)
         demand = np.empty((len(self.case.agents), self.length))

@@ -12,7 +12,7 @@ from coordinator.engines.hooks import Hooks
 from coordinator.engines.locality import locality_warning, with_locality
 from coordinator.job import Job
 from coordinator.live.go_on_without import GoOnWithout
-from coordinator.live.site_feeds import source_of_feeds
+from coordinator.live.site_feeds import SiteFeeds
 from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.protocol.machine import Coordinator
 from coordinator.protocol.policy import MakePolicy
@@ -88,7 +88,7 @@ class Server:
         if warning := locality_warning(job):
             hooks.log(f"warning: {warning}")
         with (
-            hooks.keeping(job, source_of_feeds, resumable=True) as (folder, loop),
+            hooks.keeping(job, SiteFeeds, resumable=True) as (folder, loop),
             np.errstate(all="ignore"),
         ):
             self._prepare(loop, GoOnWithout, hooks, began, folder)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from coordinator.job import Job
 from coordinator.live.bridging import Group
-from coordinator.live.site_feeds import source_of_feeds
+from coordinator.live.site_feeds import SiteFeeds
 from coordinator.loop.interval_loop import IntervalLoop, loop_for_sites
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.records import Records
@@ -32,7 +32,7 @@ class Replanning:
         """A loop for a group. Raises InputError if the method does not suit it."""
         summaries = self._roster.summaries(group.members)
         self._planned_for = dict(zip(group.members, summaries, strict=True))
-        return loop_for_sites(self._job, self._records, group.network, summaries, source_of_feeds)
+        return loop_for_sites(self._job, self._records, group.network, summaries, SiteFeeds)
 
     def revised(self) -> dict[int, Summary]:
         """The summaries that are no longer those which were planned for."""

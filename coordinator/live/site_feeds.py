@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from coordinator.live.capacity import find_sides
-from coordinator.loop.judges import Judge
 from coordinator.loop.logbook import Logbook
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.tasks import Announce, Rest, Save, Survey, Task, Tasks
@@ -140,11 +139,6 @@ class SiteFeeds:
             "price": np.where(is_balanced, state.seen.price.mean(axis=0), np.nan),
             "cost": cost,
         }
-
-
-def source_of_feeds(monitor: Monitor, judge: Judge, logbook: Logbook) -> SiteFeeds:
-    """The source for `make_loop`. It needs no judge, as it has no central solution to ask for."""
-    return SiteFeeds(monitor, logbook)
 
 
 def _describe(case: Case, demand: Array, shortfall: Array) -> str:

@@ -6,8 +6,7 @@ rounds of an interval, the `logbook` keeps the finished ones, and `outcome` make
 imperfect links, the monitor has a `link_watch`. Its `reach` notes when the error came within the
 tolerance.
 
-A day with ramps, stores or a horizon has the source `rolling`. For it, `windows` makes each problem
-solvable, `dead_end` says why one was not, and `stores` follows the charge.
+A profile's source is in `day`. `dispatch` and `store_charges` say what an interval ended with.
 
 There is no socket and no clock here. May import `job`, `results`, `planning` and `reference`.
 """

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from coordinator.job import Job, make_job
-from coordinator.loop.day.source import RollingRows
+from coordinator.loop.day.source import Day
 from coordinator.loop.judges import CertificateJudge, Judge, ReferenceJudge
 from coordinator.loop.logbook import Logbook
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.outcome import make_result, with_overloads
 from coordinator.loop.records import Records
 from coordinator.loop.site_kinds import check_kinds
-from coordinator.loop.sources import ProfileRows, SingleCase, Source
+from coordinator.loop.sources import SingleCase, Source
 from coordinator.loop.tasks import Settle, Tasks
 from coordinator.planning.stand_in import SiteScales, stand_in
 from coordinator.results.checkpoint import MonitorState
@@ -89,16 +89,12 @@ class IntervalLoop:
         return with_overloads(result, self.monitor.job.case)
 
 
-MakeSource = Callable[[Monitor, Judge, Logbook], Source]
+MakeSource = Callable[[Monitor, Logbook], Source]
 
 
-def source_of_case(monitor: Monitor, judge: Judge, logbook: Logbook) -> Source:
+def source_of_case(monitor: Monitor, logbook: Logbook) -> Source:
     """The intervals that the job's case holds."""
-    if monitor.job.opening.periods:
-        return RollingRows(monitor, judge, logbook)
-    if monitor.job.case.profile:
-        return ProfileRows(monitor, judge, logbook)
-    return SingleCase(monitor)
+    return Day(monitor, logbook) if monitor.job.case.profile else SingleCase(monitor)
 
 
 def make_loop(
@@ -115,7 +111,7 @@ def make_loop(
     monitor.warnings += idle_ramps(job.case)
     logbook = Logbook(monitor, records)
     judge = CertificateJudge(monitor, is_coupled) if job.case.sites else ReferenceJudge(monitor)
-    return IntervalLoop(monitor, make_source(monitor, judge, logbook), judge, logbook)
+    return IntervalLoop(monitor, make_source(monitor, logbook), judge, logbook)
 
 
 def loop_for_sites(

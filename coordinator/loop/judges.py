@@ -6,11 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from coordinator.job import no_reference
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.tasks import Appraise
 from coordinator.reference.model.cost_terms import costs_by_period
-from coordinator.reference.solve import Reference, solve_reference
 from coordinator.reference.verdict.certificate import certify
 from coordinator.reference.verdict.comparison import is_outside, objection
 from coordinator.results.result import Result
@@ -29,9 +27,6 @@ _RUNAWAY = 1e6
 
 class Judge(Protocol):
     """Gives the verdict on the state that a monitor has last seen."""
-
-    def solve(self, case: Case) -> Reference:
-        """What can be known of an interval's optimum beforehand. May raise UnmetError."""
 
     def survey(self, appraisals: Sequence[Appraisal]) -> None:
         """Look at the agents in the middle of an interval, and stop it if it is hopeless."""
@@ -55,11 +50,8 @@ class ReferenceJudge:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
 
-    def solve(self, case: Case) -> Reference:
-        return solve_reference(case, self._monitor.job.settings.line_limits)
-
     def survey(self, appraisals: Sequence[Appraisal]) -> None:
-        """An interval that is hopeless never begins, as `solve` finds that out."""
+        """An interval that is hopeless never begins, as the reference finds that out."""
 
     def question(self) -> Appraise:
         case = self._monitor.case
@@ -67,9 +59,10 @@ class ReferenceJudge:
 
     def is_early(self, appraisal: Appraisal) -> bool:
         """A user's algorithm may near a limit from outside."""
-        if "algorithm" not in self._monitor.job.settings.plugins:
+        settings = self._monitor.job.settings
+        if "algorithm" not in settings.plugins:
             return False
-        return is_outside(self._monitor.allocation, appraisal.violation)
+        return is_outside(self._monitor.allocation, appraisal.violation, settings.tolerance)
 
     def objection(self, appraisal: Appraisal) -> str:
         monitor = self._monitor
@@ -105,9 +98,6 @@ class CertificateJudge:
     def __init__(self, monitor: Monitor, is_coupled: bool) -> None:
         self._monitor, self._is_coupled = monitor, is_coupled
         self._gap: float | None = None
-
-    def solve(self, case: Case) -> Reference:
-        return no_reference(case)
 
     def survey(self, appraisals: Sequence[Appraisal]) -> None:
         """It is hopeless if the room that is left to all units cannot close the imbalance."""
@@ -145,6 +135,7 @@ class CertificateJudge:
             appraisal.violation,
             appraisal.regret,
             monitor.job.settings.tolerance,
+            monitor.job.plan.scales.price,
         )
         return fault
 

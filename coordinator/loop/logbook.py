@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from coordinator.loop.dispatch import dispatch_fields
 from coordinator.loop.monitor import Monitor
-from coordinator.loop.nodal import prices_and_lines
 from coordinator.loop.records import Records
 from coordinator.results.intervals import Interval
 
@@ -28,6 +28,7 @@ class Logbook:
         events_before, broadcasts_before, bytes_before = state.marks
         events, broadcasts = int(sent[:, :2].sum()), int(sent[:, 2].sum())
         bytes_ = max(bytes_so_far or 0, bytes_before)
+        demand = monitor.total_demand[monitor.carried_out]
         interval = Interval(
             time=time,
             number=state.interval + 1,
@@ -39,11 +40,10 @@ class Logbook:
             broadcasts=broadcasts - broadcasts_before,
             bytes=None if bytes_so_far is None else bytes_ - bytes_before,
             cost=state.cost,
-            **prices_and_lines(monitor),
-            demand=monitor.total_demand,
-            shortfall=np.zeros_like(monitor.total_demand),
+            **dispatch_fields(monitor),
+            demand=demand,
+            shortfall=np.zeros_like(demand),
             ids=monitor.case.ids,
-            allocation=monitor.allocation,
         )
         interval = replace(interval, **changes)
         self._unpublished.append(interval)

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from coordinator.job import no_reference
+from coordinator.loop.dispatch import dispatch_fields
 from coordinator.loop.monitor import Monitor
-from coordinator.loop.nodal import prices_and_lines
 from coordinator.reference.verdict.overloads import Dispatch, overload_warning
 from coordinator.results.intervals import Interval
 from coordinator.results.result import Links, Reached, Result, Seconds, Traffic
@@ -31,7 +31,7 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
         message=monitor.message,
         rounds=monitor.round,
         reached=Reached(*state.reached) if state.reached and state.verified else None,
-        **prices_and_lines(monitor),
+        **dispatch_fields(monitor),
         cost=state.cost,
         drift=state.drift,
         seconds=seconds,
@@ -43,7 +43,6 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
         names=tuple(agent.name for agent in case.agents),
         units=np.array([len(agent.units) for agent in case.agents]),
         demand=case.demand,
-        allocation=monitor.allocation,
         sent=wiring.events(state.sent),
         reference=monitor.reference,
         links=Links(

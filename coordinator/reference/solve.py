@@ -6,7 +6,7 @@ import numpy as np
 
 from coordinator.combinations import check_combination
 from coordinator.reference.model.storage import as_plain_units
-from coordinator.reference.solution import LineFlow, Solution
+from coordinator.reference.solution import Flow, Solution
 from coordinator.reference.solvers.one_resource import solve_single
 from node.arrays import Array
 from node.errors import InputError
@@ -24,8 +24,8 @@ class Reference:
             mean of `prices`.
         cost: The total cost, with constant terms.
         unique: False if another allocation among the agents costs the same.
-        prices: Under line limits, the marginal cost of demand at each agent, with shape (n, 1).
-        lines: Under line limits, what each line carries.
+        prices: Under line limits, the marginal cost of demand at each agent, with shape (n, m).
+        lines: Under line limits, what each line carries, for one resource after the other.
     """
 
     ids: tuple[str, ...]
@@ -34,7 +34,7 @@ class Reference:
     cost: float
     unique: bool
     prices: Array | None = field(default=None, repr=False)
-    lines: tuple[LineFlow, ...] = field(default=(), repr=False)
+    lines: tuple[Flow, ...] = field(default=(), repr=False)
 
 
 def solve_reference(case: Case, line_limits: bool = False) -> Reference:

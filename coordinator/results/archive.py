@@ -20,7 +20,7 @@ import numpy as np
 from coordinator.reference.solve import Reference
 from coordinator.results.damage import reading
 from coordinator.results.intervals import Interval, charge_from, table_header, table_row
-from coordinator.results.nodal import LINE_KEYS, line_row, nodal_from_dict
+from coordinator.results.nodal import line_to_dict, nodal_from_dict
 from coordinator.results.result import (
     FORMAT,
     History,
@@ -212,7 +212,8 @@ def _write_tables(folder: Path, result: Result) -> None:
     prices = {}
     if result.prices is not None:
         prices = {"price": result.prices, "reference_price": result.reference.prices}
-        write_csv(folder / LINES, LINE_KEYS, map(line_row, result.lines))
+        lines = list(map(line_to_dict, result.lines))
+        write_csv(folder / LINES, list(lines[0]), (list(line.values()) for line in lines))
     _write_columns(
         folder / "agents.csv",
         id=ids,

@@ -10,7 +10,7 @@ from typing import IO, Any, Literal
 import msgspec
 import numpy as np
 
-from coordinator.reference.solution import LineFlow
+from coordinator.reference.solution import Flow
 from coordinator.results.nodal import nodal_from_dict, nodal_to_dict
 from node.arrays import Array
 
@@ -53,7 +53,7 @@ class Interval:
     ids: tuple[str, ...] = field(repr=False)
     allocation: Array = field(repr=False)
     prices: Array | None = field(default=None, repr=False)
-    lines: tuple[LineFlow, ...] = field(default=(), repr=False)
+    lines: tuple[Flow, ...] = field(default=(), repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """As an entry of the result's `intervals`."""
@@ -114,7 +114,7 @@ def table_header(
         header += (
             [f"charge.{id_}_{k + 1}" for k in range(count)] if count > 1 else [f"charge.{id_}"]
         )
-    return header + [f"price.{id_}" for id_ in ids] if nodal else header
+    return header + [f"price.{id_}{end}" for id_ in ids for end in ends] if nodal else header
 
 
 def table_row(

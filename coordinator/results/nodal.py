@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.reference.solution import LineFlow
+from coordinator.reference.solution import Flow, LineFlow, ResourceFlow
 from node.arrays import Array
 
-LINE_KEYS = "from", "to", "flow", "rating", "price"
 # A line is full within this many tolerances of its rating, but no further off than this share.
 _MANY = 100
 _NEARLY = 0.01
@@ -18,52 +17,62 @@ EXACT = 1e-9
 
 
 def nodal_to_dict(
-    ids: Sequence[str], prices: Array | None, lines: Sequence[LineFlow]
+    ids: Sequence[str], prices: Array | None, lines: Sequence[Flow]
 ) -> dict[str, Any]:
     """Without line limits they are null and empty. So is the rating of a line that has none."""
     by_agent = None
     if prices is not None:
-        rows = zip(ids, prices[:, 0].tolist(), strict=True)
-        by_agent = {id_: [_finite(price)] for id_, price in rows}
+        rows = zip(ids, prices.tolist(), strict=True)
+        by_agent = {id_: list(map(_finite, own)) for id_, own in rows}
     return {
         "prices": by_agent,
-        "lines": [dict(zip(LINE_KEYS, line_row(line), strict=True)) for line in lines],
+        "lines": list(map(line_to_dict, lines)),
     }
 
 
-def line_row(line: LineFlow) -> list[object]:
-    """The values of LINE_KEYS."""
-    return [line.start, line.end, _finite(line.flow), _finite(line.rating), _finite(line.price)]
+def line_to_dict(line: Flow) -> dict[str, object]:
+    """An entry of `lines`, and a row of lines.csv. Only one of several resources is numbered."""
+    entry: dict[str, object] = {
+        "from": line.start,
+        "to": line.end,
+        "flow": _finite(line.flow),
+        "rating": _finite(line.rating),
+        "price": _finite(line.price),
+    }
+    if isinstance(line, ResourceFlow):
+        entry["resource"] = line.resource
+    return entry
 
 
 def nodal_from_dict(entry: Mapping[str, Any]) -> dict[str, Any]:
     """The fields `prices` and `lines`. Older folders lack both keys."""
     prices = entry.get("prices")
     return {
-        "prices": None if prices is None else np.array(list(prices.values()), float).reshape(-1, 1),
+        "prices": None if prices is None else np.array(list(prices.values()), float),
         "lines": tuple(map(_line, entry.get("lines", ()))),
     }
 
 
-def _line(entry: Mapping[str, Any]) -> LineFlow:
+def _line(entry: Mapping[str, Any]) -> Flow:
     def number(key: str, missing: float) -> float:
         return missing if entry[key] is None else float(entry[key])
 
     numbers = number("flow", math.nan), number("rating", math.inf), number("price", math.nan)
-    return LineFlow(str(entry["from"]), str(entry["to"]), *numbers)
+    line = LineFlow(str(entry["from"]), str(entry["to"]), *numbers)
+    return ResourceFlow(*line, int(entry["resource"])) if "resource" in entry else line
 
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def full_lines(lines: Sequence[LineFlow], tolerance: float) -> list[LineFlow]:
+def full_lines(lines: Sequence[Flow], tolerance: float) -> list[Flow]:
     """The lines that are at their rating or over it, with the dearest first."""
     full = [line for line in lines if is_full(line, tolerance)]
     return sorted(full, key=lambda line: -line.price)
 
 
-def is_full(line: LineFlow, tolerance: float) -> bool:
+def is_full(line: Flow, tolerance: float) -> bool:
     """A flow adds up the errors of many agents, so it may fall short by more than the tolerance."""
     room = line.rating - abs(line.flow)
     return math.isfinite(room) and room <= min(_MANY * tolerance, _NEARLY * line.rating)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from coordinator.reference.solution import LineFlow
+from coordinator.reference.solution import Flow
 from coordinator.reference.solve import Reference
 from coordinator.results.intervals import Interval, Status, for_json
 from coordinator.results.nodal import nodal_to_dict
@@ -123,10 +123,10 @@ class Result:
     `charge` has, for each agent with stores, a row for each store: what it holds after each period.
 
     Under line limits, `prices` has the price at each agent, `price` is their mean, and `lines`
-    has each line's flow and price.
+    has each line's flow and price, for one resource after the other.
 
     A day has `intervals`. Counts are then totals, the dispatch, `demand` and `reference` are those
-    of the last interval that could be met, and `verified` means that all are.
+    of the last interval, and `verified` means that all are.
 
     Where the `verdict` is the certificate, `gap` bounds the relative cost gap, and `reference` and
     `max_error` hold NaN.
@@ -167,7 +167,7 @@ class Result:
     intervals: tuple[Interval, ...] = field(default=(), repr=False)
     charge: dict[str, Array] = field(default_factory=dict, repr=False)
     prices: Array | None = field(default=None, repr=False)
-    lines: tuple[LineFlow, ...] = field(default=(), repr=False)
+    lines: tuple[Flow, ...] = field(default=(), repr=False)
 
     @property
     def events(self) -> int:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from coordinator.reference.solution import line_label, lines_in
 from coordinator.reference.solve import Reference, solve_reference
 from coordinator.reference.verdict.overloads import Dispatch, overload_warning
 from coordinator.results.nodal import EXACT, full_lines
@@ -13,9 +14,10 @@ from topologies.checks.values import listing
 def describe_lines(case: Case, reference: Reference) -> str:
     """Which lines are full under line limits, and what that does to the prices and the cost."""
     assert reference.prices is not None
-    rated = sum(np.isfinite(line.rating) for line in reference.lines)
-    text = f"The lines join all buses, and {rated:,} of {len(reference.lines):,} have a rating."
-    full = [f"{line.start}→{line.end}" for line in full_lines(reference.lines, EXACT)]
+    lines = lines_in(reference.lines, resource=1)
+    rated = sum(np.isfinite(line.rating) for line in lines)
+    text = f"The lines join all buses, and {rated:,} of {len(lines):,} have a rating."
+    full = [line_label(line) for line in full_lines(reference.lines, EXACT)]
     if not full:
         return f"{text} None is full at the optimum, so there is one price."
     low, high = reference.prices.min(), reference.prices.max()

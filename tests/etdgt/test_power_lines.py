@@ -117,17 +117,20 @@ def test_a_day_has_prices_in_each_interval_and_goes_past_one_that_cannot_be_carr
     assert night.prices[:, 0] == pytest.approx([10, 10, 10], abs=1e-3)
     assert noon.prices[:, 0] == pytest.approx([10, 30, 50], abs=1e-3)
     assert noon.lines[2].flow == pytest.approx(50, abs=1e-5)
-    assert (peak.prices, peak.lines, peak.cost) == (None, (), None)
+    assert (peak.rounds, peak.lines[2].flow) == (0, pytest.approx(50))
+    assert peak.allocation[:, 0] == pytest.approx([0, 150, 0], abs=1e-6)
     assert peak.shortfall == pytest.approx([30])
     assert "line a→c (50 MW)" in peak.message
     rows = read_table(tmp_path / "run" / "intervals.csv")
-    assert [row["price.c"] for row in rows[1:]] == [str(noon.prices[2, 0]), ""]
+    assert [row["price.c"] for row in rows[1:]] == [str(each.prices[2, 0]) for each in (noon, peak)]
 
 
 def test_demand_that_the_lines_cannot_carry_ends_infeasible(tmp_path):
     result = etdgt.simulate(triangle(demand=180), line_limits=True, out=tmp_path)
     assert (result.status, result.verified, result.rounds) == ("infeasible", False, 0)
-    assert "30 MW goes unserved, and the limit is set by line a→c (50 MW)" in result.message
+    assert (
+        "30 MW goes unserved at bus c, and the limit is set by line a→c (50 MW)" in result.message
+    )
     assert result.to_dict()["allocation"]["a"] == [None]
     assert result.message in run_page(etdgt.load_run(tmp_path), tmp_path).verdict
 

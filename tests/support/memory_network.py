@@ -11,7 +11,7 @@ import random
 from dataclasses import dataclass
 
 from coordinator.live.go_on_without import GoOnWithout
-from coordinator.live.site_feeds import source_of_feeds
+from coordinator.live.site_feeds import SiteFeeds
 from coordinator.loop.interval_loop import make_loop, source_of_case
 from coordinator.loop.records import Records
 from coordinator.protocol.machine import Coordinator
@@ -168,7 +168,7 @@ class MemoryNetwork:
         size = len(self.job.case.ids)
         records = Records(journal=self.journal, finished=self.finish)
         self.coordinator = Coordinator(
-            make_loop(self.job, records, source_of_feeds if self.job.live else source_of_case),
+            make_loop(self.job, records, SiteFeeds if self.job.live else source_of_case),
             GoOnWithout if self.job.live else WaitForAll,
             next(self.numbers),
             self.from_coordinator,

@@ -12,7 +12,7 @@ import pytest
 
 import etdgt
 from coordinator.job import make_job
-from coordinator.reference.infeasibility.nearest import nearest_dispatch
+from coordinator.reference.nearest import nearest_dispatch
 from coordinator.settings import Settings
 from etdgt import Agent, Polynomial, Unit
 from node.errors import UnmetError
@@ -110,7 +110,8 @@ class Sites(MemoryNetwork):
         try:
             optimum, shortfall = etdgt.reference(case).allocation, np.zeros(case.resources)
         except UnmetError as error:
-            optimum, shortfall = nearest_dispatch(case, error.shortfall).allocation, error.shortfall
+            nearest, shortfall = nearest_dispatch(case, error)
+            optimum = nearest.allocation
         if interval.held and max(np.abs(shortfall)) <= tolerance:
             shortfall = np.zeros(case.resources)
         if not self.is_exact and interval.status == "infeasible":

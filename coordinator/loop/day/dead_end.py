@@ -4,35 +4,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coordinator.reference.infeasibility.relief import Relief, describe_congestion
 from node.arrays import Array
 from topologies.checks.values import listing
-from topologies.horizon import Carried, Horizon, Window
+from topologies.horizon import Horizon, Window
 
 # A unit whose room is below this share of the shortfall is at its limit.
 _NO_ROOM = 1e-6
 
 
 class DeadEnd:
-    """Names the ramps and stores that stand in the way of a window's first period."""
+    """Names the ramps, stores and lines that stand in the way of a window's first period."""
 
-    def __init__(self, horizon: Horizon, window: Window, carried: Carried | None) -> None:
-        self._horizon, self._window, self._carried = horizon, window, carried
+    def __init__(self, horizon: Horizon, window: Window) -> None:
+        self._horizon, self._window = horizon, window
         self._power = horizon.case.power_unit
 
-    def explain(
-        self, shortfall: float = 0.0, output: Array | None = None, missed: Array | None = None
-    ) -> str:
-        """The message, or nothing if all is well.
-
-        By unit, `output` is the best that it can do about the `shortfall`, and `missed` is how far
-        it stays below its end charge.
-        """
+    def explain(self, relief: Relief | None = None, negligible: float = 0.0) -> str:
+        """The message, or nothing if all is well, or if what had to give way is `negligible`."""
         causes = [self._clash(number) for number in self._window.clashes]
-        if missed is not None:
-            causes += [self._miss(number, gap) for number, gap in enumerate(missed) if gap]
+        if relief:
+            gaps = enumerate(relief.end_gap.tolist())
+            causes += [self._miss(number, gap) for number, gap in gaps if gap > negligible]
         could_help = bool(causes)
-        if shortfall and output is not None:
-            causes.append(self._imbalance(shortfall, output))
+        # The relief may be a rounding error above what it was held to.
+        if relief and abs(relief.unserved[:, 0]).sum() > 1.001 * negligible:
+            causes.append(self._imbalance(relief))
             could_help |= self._is_within_limits()
         if not causes:
             return ""
@@ -44,7 +41,7 @@ class DeadEnd:
         return f"{message} The horizon is the whole day already, so a longer one cannot help."
 
     def _clash(self, number: int) -> str:
-        before = self._horizon.output_before(self._window.row, self._carried, number)
+        before = self._horizon.output_before(self._window.row, self._window.carried, number)
         if self._window.units[number].ramp is None or before is None:
             return f"no output of {self._name(number)} meets its limits and constraints together"
         return (
@@ -58,7 +55,12 @@ class DeadEnd:
             f"and stays {self._amount(gap)}h below it"
         )
 
-    def _imbalance(self, shortfall: float, output: Array) -> str:
+    def _imbalance(self, relief: Relief) -> str:
+        if relief.bottlenecks:
+            unserved = relief.unserved[:, :1]
+            unserved = np.where(abs(unserved) > _NO_ROOM * abs(unserved).max(), unserved, 0.0)
+            return describe_congestion(self._window.case, unserved, relief.bottlenecks)
+        shortfall, output = float(relief.shortfall[0]), relief.output
         side, limit = ("short of", "max") if shortfall > 0 else ("above", "min")
         held = list(self._held_back(shortfall, output))
         reason = f"held by {listing(held)}" if held else f"with every unit at its {limit}"

@@ -1,21 +1,21 @@
-"""The source of a day in which each interval starts from the last, and may look ahead."""
+"""The source of a day: an interval for each row of its profile."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from coordinator.job import no_reference
 from coordinator.loop.day.windows import Solved, solve_window
-from coordinator.loop.judges import Judge
 from coordinator.loop.logbook import Logbook
 from coordinator.loop.monitor import Monitor
-from coordinator.loop.outcome import with_intervals
-from coordinator.loop.sources import place_in_day
+from coordinator.loop.outcome import with_dispatch, with_intervals
 from coordinator.loop.store_charges import charges_by_agent, courses, waste_warning
 from coordinator.loop.tasks import Save, Task, Tasks
 from coordinator.planning.plan import Plan
 from coordinator.planning.scales import measure_scales
 from coordinator.reference.model.cost_terms import costs_by_period
+from coordinator.reference.solution import lines_in
 from coordinator.reference.solve import Reference
 from coordinator.results.checkpoint import MonitorState
 from coordinator.results.intervals import Interval
@@ -23,72 +23,70 @@ from coordinator.results.result import Result
 from node.arrays import Array
 from node.errors import InputError, RunError
 from topologies.case import Case
-from topologies.horizon import Carried, Horizon
+from topologies.horizon import Carried, Horizon, Window
 
 
-class RollingRows:
+class Day:
     """For each row of a profile, solves its window and carries out the first period.
 
     The next window starts from the outputs that the units really gave. A unit keeps its own ramp
     and charge exactly, so only the balance is ever off, and no error can build up.
 
-    In a dead end the agents meet as much of the demand as they can. That dispatch is carried out
-    like any other, though the interval is infeasible.
+    The day goes on past an interval that cannot be met or is not verified, but not past a
+    divergence. One that cannot be met gets the nearest dispatch. If that bears on later intervals,
+    the agents settle on it like any other. If not, it takes no rounds, and they keep their state.
+
+    Each interval is stopped before the next begins. Designs with no stop did worse: a floor under
+    the threshold never falls silent, and agents that put themselves to sleep sent a third more.
     """
 
     saves_midway = True
 
-    def __init__(self, monitor: Monitor, judge: Judge, logbook: Logbook) -> None:
-        self._monitor, self._judge, self._logbook = monitor, judge, logbook
+    def __init__(self, monitor: Monitor, logbook: Logbook) -> None:
+        self._monitor, self._logbook = monitor, logbook
         self._job = monitor.job
         self._horizon = Horizon(self._job.case, self._job.settings.horizon)
         self._profile = self._horizon.profile
         self._solved: Solved | None = None
         """The window that the agents hold, once an interval has begun."""
-        monitor.state.closed = True
+        monitor.state.closed, monitor.state.held = True, self._job.first
 
     @property
     def place(self) -> str:
-        return place_in_day(self._monitor.state)
+        state = self._monitor.state
+        moment = "the start" if state.closed else f"round {state.seen.round}"
+        return f"{moment} of interval {state.interval + 1}"
 
     def open_interval(self) -> Tasks[bool]:
-        """A restart may find one open already."""
+        """Rows that need no rounds are recorded on the way. A restart may find one open already."""
         monitor, state = self._monitor, self._monitor.state
         self._logbook.publish()
-        if state.closed and not monitor.has_failed and state.interval < len(self._profile):
+        while state.closed and not monitor.has_failed and state.interval < len(self._profile):
             row, carried = state.interval, self._left_behind()
+            window = self._horizon.window(row, carried)
+            if self._is_settled_already(window):
+                self._add(row, None, rounds=0)
+                continue
             try:
-                problem = self._problem(row, carried)
+                solved = solve_window(self._horizon, window, self._job.settings)
             except (InputError, RunError) as error:
                 monitor.stop("aborted", f"{self._profile.times[row]}: {error}")
-            else:
-                state.held, state.carried, state.outputs = row, carried, []
-                yield monitor.begin(*problem)
+                break
+            if solved.dead_end and not self._horizon.is_tied:
+                self._add(row, None, rounds=0, **_unmet(solved), **_central(solved.reference))
+                continue
+            state.held, state.carried, state.outputs = row, carried, []
+            self._solved = solved
+            yield monitor.begin(*self._problem(solved))
         return not state.closed
 
     def record(self, bytes_so_far: int | None) -> None:
-        monitor, state, solved = self._monitor, self._monitor.state, self._solved
+        monitor, solved = self._monitor, self._solved
         assert solved is not None
-        row, first = state.held, monitor.carried_out
-        entry = {
-            "hours": self._profile.hours_at(row),
-            "demand": self._profile.demand(row).sum(axis=0),
-            "shortfall": np.zeros(1),
-            "allocation": monitor.allocation[:, first],
-            "price": monitor.price[first],
-            "cost": None,
-        }
-        if state.outputs:
-            outputs = self._outputs(solved)
-            entry["cost"] = float(costs_by_period(solved.window.units, outputs[:, :1])[0])
-            found = courses(solved.window.case, outputs)
-            entry["charge"] = charges_by_agent(solved.window.case, found, period=0)
-            entry["wasted"] = sum(float(course.wasted[0]) for course in found.values())
+        entry = self._first_period(solved.window) if self._horizon.is_tied else {}
         if solved.dead_end and not monitor.has_failed:
-            message = f"{solved.dead_end} {monitor.message}".strip()
-            entry |= {"status": "infeasible", "verified": False, "message": message}
-            entry["shortfall"] = solved.shortfall[:1]
-        self._logbook.add(self._profile.times[row], bytes_so_far, **entry)
+            entry |= _unmet(solved, monitor.message)
+        self._add(solved.window.row, bytes_so_far, **entry)
 
     def closing_tasks(self) -> list[Task]:
         return [] if self._monitor.has_failed else [Save()]
@@ -96,33 +94,76 @@ class RollingRows:
     def restore(self, state: MonitorState) -> None:
         if state.closed and not state.interval:
             self._solved = None
-            opening = self._horizon.opening(state.held)
-            self._monitor.hold(opening, self._job.plan, no_reference(opening))
+            self._monitor.hold(self._job.opening, self._job.plan, self._job.reference)
         else:
-            self._monitor.hold(*self._problem(state.held, state.carried))
+            window = self._horizon.window(state.held, state.carried)
+            self._solved = solve_window(self._horizon, window, self._job.settings)
+            self._monitor.hold(*self._problem(self._solved))
 
     def sum_up(self, result: Result) -> Result:
-        monitor, intervals = self._monitor, self._logbook.intervals()
+        monitor = self._monitor
         # A journal from before intervals had lengths may have been resumed.
         intervals = [
-            replace(each, hours=self._profile.hours_at(each.number - 1)) for each in intervals
+            replace(each, hours=self._profile.hours_at(each.number - 1))
+            for each in self._logbook.intervals()
         ]
-        first, reference = monitor.carried_out, result.reference
-        result = replace(
-            result,
-            demand=self._profile.demand(monitor.state.held),
-            allocation=result.allocation[:, first],
-            price=result.price[first],
-            reference=replace(
-                reference, allocation=reference.allocation[:, first], price=reference.price[first]
-            ),
-        )
-        if intervals:
-            result = self._with_last(result, intervals)
+        if self._horizon.is_tied:
+            result = self._with_first_period(result, intervals)
+        elif intervals and intervals[-1].status == "infeasible" and not monitor.has_failed:
+            result = with_dispatch(result, intervals[-1], self._profile.case_at(len(intervals) - 1))
         return with_intervals(result, intervals, monitor.has_failed)
 
-    def _with_last(self, result: Result, intervals: list[Interval]) -> Result:
-        """The result with the last interval's cost and charge, and a warning of any waste."""
+    def _add(self, row: int, bytes_so_far: int | None, **entry: Any) -> None:
+        profile = self._profile
+        entry |= {"hours": profile.hours_at(row), "demand": profile.demand(row).sum(axis=0)}
+        self._logbook.add(profile.times[row], bytes_so_far, **entry)
+
+    def _is_settled_already(self, window: Window) -> bool:
+        """Whether nothing has changed since the last verified dispatch."""
+        if self._horizon.is_tied or not self._monitor.state.verified:
+            return False
+        return window.case.agents == self._monitor.case.agents
+
+    def _problem(self, solved: Solved) -> tuple[Case, Plan, Reference]:
+        """What the monitor is to hold for a window, in the agents' order of resources."""
+        case = self._horizon.for_agents(solved.window)
+        plan, reference = self._plan_for(case), solved.reference
+        if case.periods:
+            # The resources that are over and done with have only one solution, at any price.
+            fleet, ahead = plan.scales.fleet, list(case.periods.order)
+            allocation = fleet.total(fleet.limits()[0]).copy()
+            price = np.full(case.resources, np.nan)
+            allocation[:, ahead], price[ahead] = reference.allocation, reference.price
+            reference = replace(reference, allocation=allocation, price=price)
+        return case, plan, reference
+
+    def _plan_for(self, case: Case) -> Plan:
+        """The day's plan, with the units as they can run in this interval."""
+        plan = self._job.plan
+        pairs = zip(case.agents, self._job.case.agents, strict=True)
+        if not case.periods and all(now.units == usual.units for now, usual in pairs):
+            return plan
+        return replace(plan, scales=replace(measure_scales(case), network=plan.scales.network))
+
+    def _first_period(self, window: Window) -> dict[str, Any]:
+        """The cost of the period that is carried out, and what it does to the stores."""
+        if not self._monitor.state.outputs:
+            return {"cost": None}
+        outputs = self._outputs(window)
+        found = courses(window.case, outputs)
+        return {
+            "cost": float(costs_by_period(window.units, outputs[:, :1])[0]),
+            "charge": charges_by_agent(window.case, found, period=0),
+            "wasted": sum(float(course.wasted[0]) for course in found.values()),
+        }
+
+    def _with_first_period(self, result: Result, intervals: list[Interval]) -> Result:
+        """The result for just the period that was carried out last, with a warning of any waste."""
+        demand = self._profile.demand(self._monitor.state.held)
+        reference = self._solved.reference if self._solved else no_reference(self._job.opening)
+        result = replace(result, demand=demand, reference=_in_first_period(reference))
+        if not intervals:
+            return result
         last = intervals[-1]
         wasted = {each.time: each.wasted for each in intervals}
         warning = waste_warning(wasted, self._job.case, self._job.settings.tolerance)
@@ -133,32 +174,49 @@ class RollingRows:
             warnings=(*result.warnings, *warning),
         )
 
-    def _problem(self, row: int, carried: Carried | None) -> tuple[Case, Plan, Reference]:
-        """What the monitor is to hold for a row, in the agents' order of resources."""
-        horizon, plan = self._horizon, self._job.plan
-        tolerance = self._job.settings.tolerance
-        solved = solve_window(horizon, row, carried, self._judge.solve, tolerance)
-        case, ahead = horizon.for_agents(solved.window, carried), horizon.resources(solved.window)
-        scales = replace(measure_scales(case), network=plan.scales.network)
-        # The resources that are over and done with have only one solution, at any price.
-        low, _ = scales.fleet.limits()
-        allocation, price = scales.fleet.total(low).copy(), np.full(horizon.length, np.nan)
-        allocation[:, ahead], price[ahead] = solved.reference.allocation, solved.reference.price
-        self._solved = solved
-        reference = replace(solved.reference, allocation=allocation, price=price)
-        return case, replace(plan, scales=scales), reference
-
-    def _outputs(self, solved: Solved) -> Array:
+    def _outputs(self, window: Window) -> Array:
         """By unit, the outputs on which the agents settled, in the order of time."""
         plan = np.reshape(self._monitor.state.outputs, (-1, self._horizon.length))
-        return plan[:, self._horizon.resources(solved.window)]
+        return plan[:, self._horizon.resources(window)]
 
     def _left_behind(self) -> Carried | None:
-        """What the interval that has just ended leaves to the next, if there was one."""
-        solved, outputs = self._solved, self._monitor.state.outputs
-        if solved is None or not outputs:
+        """What the interval that has just ended leaves to the next, if anything."""
+        outputs = self._monitor.state.outputs
+        if not (self._horizon.is_tied and self._solved and outputs):
             return None
-        charge = [0.0] * len(solved.window.units)
-        for number, course in courses(solved.window.case, self._outputs(solved)).items():
+        window = self._solved.window
+        charge = [0.0] * len(window.units)
+        for number, course in courses(window.case, self._outputs(window)).items():
             charge[number] = float(course.charge[0])
         return Carried(np.reshape(outputs, (-1, self._horizon.length)).tolist(), charge)
+
+
+def _unmet(solved: Solved, objection: str = "") -> dict[str, Any]:
+    """The fields of an interval that cannot be met."""
+    return {
+        "status": "infeasible",
+        "verified": False,
+        "message": f"{solved.dead_end} {objection}".strip(),
+        "shortfall": solved.shortfall,
+    }
+
+
+def _central(reference: Reference) -> dict[str, Any]:
+    """The fields of an interval whose dispatch is the reference's, if that has one."""
+    return {
+        "allocation": reference.allocation,
+        "price": reference.price,
+        "prices": reference.prices,
+        "lines": reference.lines,
+        "cost": None if np.isnan(reference.cost) else reference.cost,
+    }
+
+
+def _in_first_period(reference: Reference) -> Reference:
+    return replace(
+        reference,
+        allocation=reference.allocation[:, :1],
+        price=reference.price[:1],
+        prices=None if reference.prices is None else reference.prices[:, :1],
+        lines=lines_in(reference.lines, resource=1),
+    )

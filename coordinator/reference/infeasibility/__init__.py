@@ -1,1 +1,1 @@
-"""What to say and to dispatch when demand cannot be met."""
+"""Demand that cannot be met: the `least_shortfall`, and the `diagnosis` that puts it into words."""

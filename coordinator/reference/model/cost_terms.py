@@ -135,6 +135,16 @@ def term_for(cost: Cost) -> Term:
     return _Quadratic(cost) if isinstance(cost, Quadratic) else _Own(cost)
 
 
+def first_rate(unit: Unit, resources: int) -> float:
+    """The size of a unit's mean marginal cost over one unit of power, from its output nearest 0."""
+    low, high = np.broadcast_to(unit.min, resources), np.broadcast_to(unit.max, resources)
+    idle = np.clip(0.0, low, high)
+    moved = np.clip(np.where(idle < high, idle + 1, idle - 1), low, high)
+    distance = float(abs(moved - idle).sum())
+    term = term_for(unit.cost)
+    return abs(term.value(moved) - term.value(idle)) / distance if distance else 0.0
+
+
 def costs_by_period(units: Sequence[Unit], outputs: Array) -> Array:
     """What all units cost in each period, where each cost is a sum over the periods."""
     terms = [term_for(unit.cost) for unit in units]

@@ -21,9 +21,10 @@ class SingularGridError(Exception):
 
 
 def flows_at(case: Case, allocation: Array) -> Array:
-    """Each line's flow under an allocation of the one resource."""
+    """Each line's flow under an allocation, by resource."""
     assert case.grid is not None
-    return flows_of(case.grid, (allocation - case.demand)[:, 0])
+    injections = (allocation - case.demand).T
+    return np.column_stack([flows_of(case.grid, injection) for injection in injections])
 
 
 def flows_of(grid: Grid, injection: Array) -> Array:

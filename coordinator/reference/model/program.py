@@ -7,7 +7,8 @@ every segment of its cost, then the variables of each store. The first m rows of
 supply and demand. Where the resources are periods, they must be in the order of time, and each
 one's cost has a weight: its length over the mean.
 
-With a grid, x ends in the flows and angles of `network`, and there is a balance for each bus.
+With a grid, x ends in the flows and angles of `line_rows`, each for all m resources in turn, and
+there are m balances for each bus.
 """
 
 import math
@@ -88,33 +89,53 @@ class Program:
         self.start = np.concatenate(starts)
         self.equal, self.target = equal.finish(width)
         self.within, self.bound = within.finish(width)
+        self.balances: Ints = np.arange(m).reshape(1, m)
+        """The rows of `equal` that are balances, by bus and resource. No grid counts as one bus."""
         if grid is not None:
-            self._add_grid(grid, case.demand[:, 0])
+            self._add_grid(grid, case.demand)
 
     def _add_grid(self, grid: Grid, demand: Array) -> None:
         """Put a balance for each bus in place of the one for all, and add the lines' own rows."""
-        network = network_rows(grid, len(demand), self.power)
+        network, m = network_rows(grid, len(demand), self.power), self.resources
         units, width = len(self.units), len(self.start)
-        supply = Matrix((np.ones(units), (self.owners, np.arange(units))), (len(demand), width))
+
+        def for_each_resource(rows: Matrix) -> Matrix:
+            return Matrix(sparse.kron(rows, sparse.eye_array(m), format="csr"))
+
+        owned = Matrix((np.ones(units), (self.owners, np.arange(units))), (len(demand), units))
+        others = Matrix((demand.size, width - self.low.size))
+        supply = Matrix(sparse.hstack([for_each_resource(owned), others]))
         blocks: list[list[Matrix | None]] = [
-            [supply, network.inflow],
-            [Matrix(self.equal[1:]), None],
-            [None, network.law],
+            [supply, for_each_resource(network.inflow)],
+            [Matrix(self.equal[m:]), None],
+            [None, for_each_resource(network.law)],
         ]
         self.equal = Matrix(sparse.block_array(blocks))
-        self.target = np.concatenate([demand / self.power, self.target[1:], network.shifts])
-        self.within = Matrix(sparse.block_diag([self.within, network.limits]))
-        self.bound = np.append(self.bound, network.ratings)
-        self.start = np.append(self.start, np.zeros(network.law.shape[1]))
-        self.rated, self._flows = network.rated, slice(width, width + len(grid))
+        self.target = np.concatenate(
+            [demand.ravel() / self.power, self.target[m:], np.repeat(network.shifts, m)]
+        )
+        self.within = Matrix(sparse.block_diag([self.within, for_each_resource(network.limits)]))
+        self.bound = np.append(self.bound, np.repeat(network.ratings, m))
+        self.start = np.append(self.start, np.zeros(network.law.shape[1] * m))
+        self.balances = np.arange(demand.size).reshape(demand.shape)
+        self._rated = network.rated
+        self._flows = width + np.arange(len(grid) * m).reshape(-1, m)
+
+    def prices(self, y: Array) -> Array:
+        """The price of each balance, unscaled, from the multipliers of `equal`."""
+        return 0.0 - y[self.balances] * (self.price / self.weights)  # Unlike -y, it gives no -0.
+
+    def by_line(self, z: Array) -> Array:
+        """Of the multipliers of `within`, those of the ratings, by line and resource."""
+        shape = 2, len(self._rated), self.resources
+        both_ways = z[len(z) - math.prod(shape) :].reshape(shape)
+        multipliers = np.zeros(self._flows.shape)
+        multipliers[self._rated] = np.maximum(both_ways.sum(axis=0), 0.0)
+        return multipliers
 
     def lines_at(self, x: Array, z: Array) -> tuple[Array, Array]:
-        """Each line's flow, and what one more unit of its rating would save, both unscaled."""
-        flows = x[self._flows] * self.power
-        prices = np.zeros_like(flows)
-        both_ways = z[len(z) - 2 * len(self.rated) :].reshape(2, -1)
-        prices[self.rated] = np.maximum(both_ways.sum(axis=0), 0.0) * self.price
-        return flows, prices
+        """Each line's flows, and what one more unit of its rating would save, both unscaled."""
+        return x[self._flows] * self.power, self.by_line(z) * (self.price / self.weights)
 
     def _near_zero(self, inset: float) -> Array:
         """The outputs nearest 0 that keep `inset` of a typical output away from the limits."""

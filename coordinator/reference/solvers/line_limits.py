@@ -1,4 +1,4 @@
-"""The optimum under line limits, with a price at each bus."""
+"""The optimum under line limits, with a price at each bus. Each resource is a period."""
 
 from dataclasses import replace
 
@@ -29,10 +29,9 @@ def solve_with_lines(case: Case) -> Solution:
         ) from None
     case = _with_a_unit(case)
     program, point = optimum(case, grid)
-    prices = 0.0 - point.y[:buses, None] * program.price  # Unlike -y, it gives no -0.
     flows, line_prices = program.lines_at(point.x, point.z)
     return solution_at(case, program, point)._replace(
-        price=prices.mean(axis=0), prices=prices, lines=line_flows(case, flows, line_prices)
+        prices=program.prices(point.y), lines=line_flows(case, flows, line_prices)
     )
 
 

@@ -3,8 +3,10 @@
 import numpy as np
 
 from coordinator.reference.model.program import Program
+from coordinator.reference.model.storage import as_plain_units
 from coordinator.reference.solution import Solution
 from coordinator.reference.solvers.interior_point import ACCEPTED, Point, optimise
+from coordinator.reference.solvers.one_resource import check_capacity
 from node.errors import RunError, UnmetError
 from topologies.case import Case, Grid
 
@@ -30,8 +32,7 @@ def solution_at(case: Case, program: Program, point: Point) -> Solution:
         unique = is_unique(program, point, curved)
     allocation = np.zeros_like(case.demand)
     np.add.at(allocation, program.owners, program.outputs(point.x))
-    scale = program.price / program.weights
-    price = 0.0 - point.y[: case.resources] * scale  # Unlike -y, it gives no -0.
+    price = program.prices(point.y).mean(axis=0)
     return Solution(allocation, price, program.cost(point.x), unique)
 
 
@@ -46,13 +47,12 @@ def optimum(case: Case, grid: Grid | None = None) -> tuple[Program, Point]:
         least = min(least, error)
         if boost == 1:
             # scipy.optimize is slow to import, and most cases never need it.
-            from coordinator.reference.solvers.congestion import check_carried
-            from coordinator.reference.solvers.linear_programs import check_bounded, check_feasible
+            from coordinator.reference.infeasibility.diagnosis import check_feasible
+            from coordinator.reference.solvers.linear_programs import check_bounded
 
-            if grid is None:
-                check_feasible(case, program)
-            else:
-                check_carried(case, grid, program)
+            if case.resources == 1:  # Too little capacity is not the fault of the lines.
+                check_capacity(as_plain_units(case))
+            check_feasible(case, grid, program)
             check_bounded(case, program)
     raise RunError(
         f"the reference could not prove its answer optimal (KKT residual {least:.1e}). Check that "

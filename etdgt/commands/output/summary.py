@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 import numpy as np
 
-from coordinator.reference.solution import LineFlow
+from coordinator.reference.solution import Flow, line_label
 from coordinator.reference.solve import Reference
 from coordinator.results.intervals import Interval
 from coordinator.results.nodal import EXACT, full_lines
@@ -198,10 +198,10 @@ def _print_generators(labels: list[str], generators: list[int], columns: dict[st
     click.echo()
 
 
-def _print_full_lines(lines: Sequence[LineFlow], tolerance: float, unit: str) -> None:
+def _print_full_lines(lines: Sequence[Flow], tolerance: float, unit: str) -> None:
     full = full_lines(lines, tolerance)
     rows = [
-        [f"{line.start}→{line.end}", *(_number(x, 4) for x in (line.flow, line.rating, line.price))]
+        [line_label(line), *(_number(x, 4) for x in (line.flow, line.rating, line.price))]
         for line in full[:MOST_ROWS]
     ]
     if rows:

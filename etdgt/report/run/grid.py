@@ -1,5 +1,6 @@
 """The power grid of a run under line limits: prices at the buses, and the lines that are full."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from coordinator.reference.solution import LineFlow
+from coordinator.reference.solution import Flow, lines_in
 from coordinator.results.nodal import full_lines, is_full
 from coordinator.results.result import Result
 from etdgt.report.figures.bus_positions import place_buses
@@ -36,12 +37,17 @@ def sections(result: Result) -> list[Section]:
     prices = result.prices
     if prices is None or not (abs(prices) < LARGEST).all():
         return []
+    resource = _most_congested(result)
+    result = _in_resource(result, resource)
+    several, prices = prices.shape[1] > 1, prices[:, resource - 1]
     full = full_lines(result.lines, result.settings.tolerance)
     text = (
         f"Full lines: {len(full):,} of {len(result.lines):,}. The prices at the buses range from "
         f"{number(prices.min())} to {number(prices.max())}. A line's price is the cost that one "
         f"more {result.power_unit} of rating would save."
     )
+    if several:
+        text += f" This shows resource {resource}, whose prices differ most; lines.csv has all."
     if result.intervals:
         text += f" All of this is for the last interval, {result.intervals[-1].time}."
     caption = (
@@ -49,11 +55,28 @@ def sections(result: Result) -> list[Section]:
         "way a full line carries power."
     )
     picture = Picture("grid", "Prices at the buses", caption, partial(draw, result=result))
-    tables = [_lines_table(result, full), _prices_table(result, prices[:, 0])]
+    tables = [_lines_table(result, full), _prices_table(result, prices)]
     return [Section("Power lines", text, [table for table in tables if table.rows], [picture])]
 
 
-def _lines_table(result: Result, full: list[LineFlow]) -> Table:
+def _most_congested(result: Result) -> int:
+    """The resource, from 1, whose prices are furthest apart."""
+    assert result.prices is not None
+    return int(np.ptp(result.prices, axis=0).argmax()) + 1
+
+
+def _in_resource(result: Result, resource: int) -> Result:
+    """The result with the lines and the prices by bus of just one resource."""
+
+    def column(prices: Array | None) -> Array | None:
+        return None if prices is None else prices[:, [resource - 1]]
+
+    reference = replace(result.reference, prices=column(result.reference.prices))
+    lines = lines_in(result.lines, resource)
+    return replace(result, prices=column(result.prices), lines=lines, reference=reference)
+
+
+def _lines_table(result: Result, full: list[Flow]) -> Table:
     unit = result.power_unit
     rows = [
         [line.start, line.end, number(line.flow), number(line.rating), number(line.price)]

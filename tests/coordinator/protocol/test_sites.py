@@ -63,7 +63,7 @@ def test_the_certificate_fails_a_dispatch_that_is_balanced_but_dear():
     fleet, price = Fleet([a.units for a in AGENTS], 1), etdgt.reference(CASE).price
     output = np.array([[15.0], [6.0]])
     figures = fleet.cost(output), 0.0, regret(fleet, output, price, 1e-4, 100)
-    gap, fault = certify(CASE, fleet.total(output), price, *figures, 1e-3)
+    gap, fault = certify(CASE, fleet.total(output), price, *figures, 1e-3, typical_price=1.0)
     assert "relative cost gap" in fault
     assert gap >= fleet.cost(output) / etdgt.reference(CASE).cost - 1 > 0.1
 

@@ -114,7 +114,10 @@ def test_demand_that_the_lines_cannot_carry_names_them():
 
 
 def test_output_that_cannot_get_out_names_the_line():
-    with pytest.raises(CongestedError, match=r"30 MW over .* line 1→2 \(50 MW\).*units' min"):
+    with pytest.raises(
+        CongestedError,
+        match=r"30 MW of output cannot get out at bus 1.* line 1→2 \(50 MW\).*units' min",
+    ):
         solve(pair((0.1, 50), low=80))
 
 
