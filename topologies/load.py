@@ -28,6 +28,7 @@ BUNDLED: tuple[str, ...] = (
     "ieee14-battery",
     "ieee14-lines",
     "ieee118",
+    "battery-line",
 )
 _FOLDER = Path(__file__).with_name("bundled")
 _TABLES = (".csv", ".tsv", ".txt", *WORKBOOKS)

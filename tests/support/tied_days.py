@@ -1,6 +1,6 @@
 """Seeded days with ramps and stores, their optimum as one problem, and a check of their physics.
 
-Nothing here uses the product's models of a ramp or a store.
+Nothing here uses the product's models of a ramp, a store or a line.
 """
 
 from dataclasses import replace
@@ -9,8 +9,10 @@ import daqp
 import numpy as np
 
 import etdgt
-from etdgt import Agent, Polynomial, Storage, Unit
+from etdgt import Agent, Line, Polynomial, Storage, Unit
+from tests.support.grids import transfer_factors
 from topologies.case import Profile
+from topologies.checks.lines import make_grid
 from topologies.profile import Column
 
 
@@ -52,7 +54,27 @@ def random_day(seed, rows=6, *, linear=False, tight=False):
     return with_day(etdgt.build_case(agents, seed=seed), totals, hours, {3: sun})
 
 
-def whole_day_cost(case):
+def grid_day(seed, rows=4, *, squeeze=0.8, **kinds):
+    """A `random_day` on a meshed grid, with most of its demand at the bus of the dear generator.
+
+    The two lines that would carry most from the cheap generators are rated at `squeeze` times that.
+    """
+    day, rng = random_day(seed, rows, **kinds), np.random.default_rng(seed)
+    agents, buses = list(day.agents), len(day.agents)
+    agents[4] = replace(agents[4], demand=20.0)
+    pairs = [(bus, (bus + 1) % buses) for bus in range(buses)] + [(0, 4), (1, 3)]
+    lines = [Line(f"a{start}", f"a{end}", rng.uniform(0.05, 0.3)) for start, end in pairs]
+    case = etdgt.build_case(agents, seed=seed)
+    grid, totals = make_grid(lines, case.ids, 100), day.profile.values[:, 0]
+    injection = -case.demand[:, 0] / case.demand.sum()
+    injection[:3] += 1 / 3
+    flows = abs(transfer_factors(grid, buses)[0] @ injection) * totals.mean()
+    rating = np.where(flows >= np.sort(flows)[-2], squeeze * flows, 500)
+    case = replace(case, grid=replace(grid, rating=rating))
+    return with_day(case, totals, day.profile.hours, {3: day.profile.values[:, 1]})
+
+
+def whole_day_cost(case, line_limits=False):
     """The least total cost, or None if the day cannot be met. Costs are at most quadratic."""
     profile, units = case.profile, [unit for agent in case.agents for unit in agent.units]
     count, hours = len(profile), profile.hours
@@ -77,6 +99,12 @@ def whole_day_cost(case):
             gained = np.cumsum(hours[:, None] * (way * taken - given / way), axis=0)
             least = np.append(zeros[1:], store.least_at_end)
             ranges.append((gained, least - store.start, zeros + store.energy - store.start))
+    if line_limits:  # Each unit has an agent of its own.
+        factors, offset = transfer_factors(case.grid, len(units))
+        for row in range(count):
+            idle = offset - factors @ profile.demand(row)[:, 0]
+            rating = case.grid.rating
+            ranges.append((factors @ outputs[:, row], -rating - idle, rating - idle))
     rows, lower, upper = (np.concatenate(part) for part in zip(*ranges, strict=True))
     lower, upper = np.concatenate([*lows, lower]), np.concatenate([*highs, upper])
     kinds = np.zeros(len(upper), np.intc)
