@@ -98,12 +98,6 @@ SURPLUS = Feature(
 OWN_VARIABLES = Feature(
     "your own algorithm, if it sets `pull` or `push`", "algorithm_with_own_variables", called="{0}"
 )
-OWN_ALGORITHM = Feature(
-    "your own algorithm", "algorithm", when=lambda given: not isinstance(given, str), called="{0}"
-)
-GIVEN_STEP = Feature(
-    "a number for --step", "step", when=lambda step: step not in (None, "auto"), called="--step {0}"
-)
 TRIGGER = Feature("--trigger", "trigger", called="the trigger {0}")
 RESHAPING = Feature(
     "the adaptive trigger, or your own with `offer`, `anchor` or `scales`",
@@ -144,11 +138,6 @@ RESOURCES = Feature(
 )
 STORAGE = Feature(
     "storage", "case", when=lambda case: case.has_storage, called="the storage of {0.name}"
-)
-RAMPED_DAY = Feature(
-    "ramps between the intervals of a profile",
-    "case",
-    when=lambda case: case.profile is not None and case.remembers,
 )
 DAY_OF_SCHEDULES = Feature(
     "a profile for several resources",
@@ -209,26 +198,14 @@ RULES = (
     Clash(SURPLUS, [RESOURCES], "It handles one resource.", "Choose et-dgt or ddgt."),
     Clash(
         LINE_LIMITS,
-        [SURPLUS, OWN_ALGORITHM],
-        "Each full line is one more resource, for which the agents use a rule of their own.",
+        [SURPLUS],
+        "Each full line has a price of its own, and that rule finds only one price.",
         "Choose et-dgt or ddgt.",
     ),
     Clash(
         LINE_LIMITS,
-        [GIVEN_STEP],
-        "The step is then a matrix, which the coordinator tunes as lines fill.",
-        "Leave out --step.",
-    ),
-    Clash(
-        LINE_LIMITS,
-        [RESOURCES],
-        "Lines are modelled for one period at a time.",
-        "Give one demand for each agent, and a profile for the periods.",
-    ),
-    Clash(
-        LINE_LIMITS,
         [SITES],
-        "The coordinator needs every demand to work out the flows, and sites keep theirs.",
+        "A network file has no power lines, and the certificate that judges sites knows of none.",
         "Give the whole case.",
     ),
     Clash(
@@ -244,12 +221,6 @@ RULES = (
         "Choose et-dgt or ddgt.",
     ),
     Clash(
-        LINE_LIMITS,
-        [HORIZON, STORAGE, RAMPED_DAY],
-        "Lines are modelled for one interval at a time, with nothing carried to the next.",
-        "Leave out --line-limits.",
-    ),
-    Clash(
         HORIZON,
         [SITES],
         "Sites know only their present demand, so there is nothing to look ahead to.",
@@ -258,7 +229,8 @@ RULES = (
     Clash(
         HORIZON,
         [RESOURCES],
-        "The horizon makes a resource of each interval, so a row must have only one.",
+        "With several resources, each row is a whole schedule. No ramp or store ties it to the "
+        "next, so there is nothing to look ahead to.",
         "Give one demand for each agent, and a row of the profile for each period.",
     ),
     Clash(

@@ -13,13 +13,13 @@ import etdgt
 
 
 def encode(change):
-    """A code from −127 to 127 for each resource, and then the power of two that scales them."""
+    """A power of two, and then a code from −127 to 127 for each column, which it scales."""
     power = np.maximum(np.frexp(abs(change).max(axis=1, keepdims=True))[1] - 7, -128)
-    return np.hstack([np.ldexp(change, -power), power]).astype(np.int8)
+    return np.hstack([power, np.ldexp(change, -power)]).astype(np.int8)
 
 
 def decode(code):
-    return np.ldexp(code[:, :-1], code[:, -1:].astype(int))
+    return np.ldexp(code[:, 1:], code[:, :1].astype(int))
 
 
 class Quantised(etdgt.Algorithm):
@@ -30,7 +30,7 @@ class Quantised(etdgt.Algorithm):
     def start(self, now):
         own, by_link = np.zeros_like(now.price), np.zeros_like(now.price[now.inlinks.row])
         copies = {"x": own, "s": own, "their_x": by_link, "their_s": by_link}
-        return copies | {"dx": encode(now.price), "ds": encode(now.mismatch)}
+        return copies | {"dx": encode(own), "ds": encode(own)}
 
     def update(self, now):
         old, into, out = now.memory, now.inlinks, now.outlinks

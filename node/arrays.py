@@ -34,6 +34,18 @@ def padded(table: Array, width: int) -> Array:
     return np.concatenate([table, zeros], axis=-1)
 
 
+def lengths(vectors: Array) -> Array:
+    """The Euclidean length of each row, added in column order whatever the number of rows."""
+    if vectors.shape[1] == 1:
+        return np.abs(vectors[:, 0])
+    return np.sqrt(np.add.accumulate(vectors * vectors, axis=1)[:, -1])
+
+
+def compact(values: list[float]) -> list[float]:
+    """The same numbers, with zeros as integers: one byte each on the wire, instead of nine."""
+    return [value or 0 for value in values]
+
+
 @cache
 def everyone(count: int) -> Flags:
     """So many flags, all set and read-only."""

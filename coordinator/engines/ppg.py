@@ -4,7 +4,7 @@ The price plays x, the allocation plays ∇f_i(x_i), and the mismatch plays minu
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from coordinator.engines.simulated_network import SimulatedNetwork
 from coordinator.settings import Settings
 from node.algorithm.method import Method
+from node.algorithm.problem.model import Problem
 from node.algorithm.rules.tracking import Tracking
 from node.algorithm.rules.triggers import Periodic, Scheduled
 from node.algorithm.tuning import Tuning
@@ -89,7 +90,9 @@ def minimise(
     agents = [Agent(index, 0.0, _PLACEHOLDER) for index in range(len(first))]
     case = build_case(agents, links, push_links=push_links)
     method = _method(float(step), check_threshold(trigger, "trigger"))
-    network = SimulatedNetwork(replace(case, demand=-slopes), method, fleet)
+    problem = Problem.of_balances(-slopes, [agent.units for agent in case.agents])
+    problem.use_fleet(fleet)
+    network = SimulatedNetwork(case, method, problem)
     state = network.iteration.state
     state.price, state.allocation = first, slopes
 

@@ -6,73 +6,60 @@ import numpy as np
 
 from coordinator.engines.simulated_links import CaseLayout, PerfectHearing, skipped_links
 from coordinator.planning.stopping import Observation
-from node.algorithm.change import Change
+from coordinator.revisers.posing import balances_of
 from node.algorithm.iteration import Iteration
 from node.algorithm.links.exchange import Exchange
 from node.algorithm.links.imperfect import ImperfectLinks
 from node.algorithm.links.loss_schedule import LossSchedule
+from node.algorithm.links.perfect import PerfectLinks
 from node.algorithm.links.variables import PULL, PUSH
 from node.algorithm.method import Method
-from node.algorithm.watched import LineNews
-from node.algorithm.widening import take_news
+from node.algorithm.problem.change import Change
+from node.algorithm.problem.model import Problem
 from node.arrays import Array, Flags, Ints, rows_of
-from node.costs.fleet import Fleet
 from node.protocol.messages import Appraisal
 from topologies.case import Case, Graph
 
 
 class SimulatedNetwork:
-    """Agents in lockstep. A `fleet` replaces that of their units."""
+    """Agents in lockstep. They begin with the balances of the case, or else with a `problem`."""
 
-    def __init__(self, case: Case, method: Method, fleet: Fleet | None = None) -> None:
-        units = [agent.units for agent in case.agents]
+    def __init__(self, case: Case, method: Method, problem: Problem | None = None) -> None:
         self.layout = layout = CaseLayout(case, method.algorithm)
-        self.iteration = iteration = Iteration(method, case.demand, units, case.ids, fleet, layout)
+        problem = problem or balances_of(case)
+        self.iteration = iteration = Iteration(method, problem, case.ids, layout)
         self._graphs = case.pull, case.push
-        weights = [_SparseWeights(graph) for graph in self._graphs]
-        self.exchange = Exchange(iteration.variables, weights, len(units))
         self.skipped: Flags | None = None
         """The links that a trigger's choice left out of the last round's broadcasts."""
-        self._has_slots = False
         self.hearing = PerfectHearing(layout, iteration)
         self._links: ImperfectLinks | None = None
-        self._tracks_transit = method.tracks_transit
+        self._slots: Exchange | None = None
+        """The exchange, once each link has a slot of its own in it."""
         if method.imperfections:
-            self._give_slots()
             ends = layout.wiring.sender, layout.wiring.receiver
-            fates = LossSchedule(method.imperfections, method.seed, case.ids, *ends)
-            self._links = ImperfectLinks(iteration, layout, self.exchange, fates)
-        if iteration.neighbourhood:
-            hearing = self._links or self.hearing
-            iteration.neighbourhood.listen(hearing, iteration.variables.travelling)
+            schedule = LossSchedule(method.imperfections, method.seed, case.ids, *ends)
+            self._links = ImperfectLinks(iteration, layout, self._exchange_with_slots(), schedule)
+            iteration.connect(self._links)
+        else:
+            weights = [_SparseWeights(graph) for graph in self._graphs]
+            exchange = Exchange(iteration.variables, weights, len(case.agents))
+            iteration.connect(PerfectLinks(exchange, self.hearing))
 
     def apply(self, changes: Sequence[Change]) -> None:
         """Begin an interval, with one change for each agent."""
         self.iteration.apply(changes)
 
-    def round(
-        self, number: int, tuning: Sequence[float] = (), lines: Sequence[LineNews] = ()
-    ) -> tuple[Flags, Flags]:
-        """Run an interval's round `number`. Returns who sent on the pull and on the push graph.
-
-        A new `tuning` takes effect after the triggers, as a node has sent before it is told. So
-        does each agent's news of the `lines`.
-        """
+    def round(self, number: int, revision: Sequence[Change] = ()) -> tuple[Flags, Flags]:
+        """Run an interval's round `number`. Returns who sent on the pull and on the push graph."""
         iteration = self.iteration
         fired = iteration.fire(number)
         if iteration.chosen:
             self.skipped = skipped_links(self.layout, fired, iteration.chosen)
         if self._links:
             self._post(self._links, fired)
-            mixed = self._links.mix()
-        else:
-            if iteration.chosen:
-                self._deliver()
-            mixed = self.exchange.mix(iteration.state.sent)
-        iteration.retune(tuning)
-        if lines:
-            mixed = take_news(lines, mixed, iteration, self.exchange, self._links)
-        iteration.step(mixed)
+        elif iteration.chosen:
+            self._deliver()
+        iteration.finish(revision)
         return fired
 
     def _post(self, links: ImperfectLinks, fired: tuple[Flags, Flags]) -> None:
@@ -90,14 +77,15 @@ class SimulatedNetwork:
 
     def _deliver(self) -> None:
         """Once links are chosen, they hold different values, and each needs a slot of its own."""
-        if not self._has_slots:
-            self._give_slots()
+        if self._slots is None:
+            self._slots = self._exchange_with_slots()
+            self.iteration.connect(PerfectLinks(self._slots, self.hearing))
         every_link = np.arange(len(self.layout.incoming))
         for variable in self.iteration.variables.travelling:
-            self.exchange.hold(variable, every_link, self.hearing.heard(variable))
+            self._slots.hold(variable, every_link, self.hearing.heard(variable))
 
-    def _give_slots(self) -> None:
-        """Replace the exchange by an empty one whose slots are the `Wiring`'s links."""
+    def _exchange_with_slots(self) -> Exchange:
+        """An empty exchange whose slots are the `Wiring`'s links."""
         links, variables = self.layout.incoming, self.iteration.variables
         weights = [
             _SparseWeights(self._graphs[graph], np.flatnonzero(links.carries[graph]), len(links))
@@ -105,21 +93,19 @@ class SimulatedNetwork:
             else _SparseWeights(self._graphs[graph])
             for graph in (PULL, PUSH)
         ]
-        self.exchange, self._has_slots = Exchange(variables, weights, links.agents), True
+        return Exchange(variables, weights, links.agents)
 
     def observe(self, rounds: int) -> Observation:
         """What the agents would report, after so many `rounds` of the interval."""
-        state = self.iteration.state
-        in_transit = self._links.in_transit() if self._links and self._tracks_transit else None
-        output = state.output[:, 0] if state.watched else None
+        iteration, state = self.iteration, self.iteration.state
         return Observation(
             rounds,
             state.price,
             state.mismatch,
             state.allocation,
             state.residual,
-            in_transit,
-            output,
+            iteration.in_transit(),
+            None if iteration.problem.is_plain else state.output,
         )
 
     def appraise(self) -> Appraisal:

@@ -54,7 +54,9 @@ def _carry_out(loop: IntervalLoop, network: SimulatedNetwork, interrupts: list[s
             case tasks.Appraise():
                 task.total = network.appraise()
                 if task.by_unit:
-                    task.outputs = network.iteration.state.output.ravel().tolist()
+                    task.outputs = network.iteration.problem.real_outputs(
+                        network.iteration.state.output
+                    )
 
 
 def _settle(network: SimulatedNetwork, monitor: Monitor, interrupts: list[str]) -> None:
@@ -67,7 +69,7 @@ def _settle(network: SimulatedNetwork, monitor: Monitor, interrupts: list[str]) 
             monitor.stop("aborted", interrupts[0])
             return
         number = monitor.state.seen.round
-        pulled, pushed = network.round(number, monitor.state.tuning, monitor.line_news())
+        pulled, pushed = network.round(number, monitor.revision())
         pulls += pulled
         pushes += pushed
         broadcasts += pulled | pushed

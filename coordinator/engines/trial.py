@@ -15,10 +15,12 @@ from coordinator.engines.simulated_network import SimulatedNetwork
 from coordinator.loop.monitor import DRIFT_LIMIT
 from node.algorithm.iteration import Iteration
 from node.algorithm.links.exchange import Exchange, OneAgentsWeights
+from node.algorithm.links.perfect import PerfectLinks
 from node.algorithm.links.tables import OneAgentsLayout
-from node.algorithm.links.variables import Variable
+from node.algorithm.links.variables import PULL, PUSH, Variable
 from node.algorithm.method import Method
 from node.algorithm.plugins.guard import Guard
+from node.algorithm.problem.model import Problem
 from node.algorithm.user_errors import MethodError
 from node.arrays import Array, Flags, Ints
 from topologies.case import Case, Graph
@@ -37,8 +39,8 @@ class _LoneAgent:
     def __init__(self, case: Case, method: Method, layout: CaseLayout, row: int) -> None:
         self._links = layout.wiring.incoming(row)
         own = OneAgentsLayout(layout.incoming.of_agent(row), layout.outgoing.of_agent(row))
-        units, ids = [case.agents[row].units], [case.ids[row]]
-        self.iteration = Iteration(method.select(row), case.demand[[row]], units, ids, layout=own)
+        problem = Problem.of_balances(case.demand[[row]], [case.agents[row].units], case.periods)
+        self.iteration = Iteration(method.select(row), problem, [case.ids[row]], own)
         senders = layout.wiring.sender[self._links].tolist()
         slots = {sender: slot for slot, sender in enumerate(senders)} | {row: -1}
         weights = []
@@ -48,8 +50,7 @@ class _LoneAgent:
             weights.append(OneAgentsWeights(terms, len(senders)))
         self._exchange = Exchange(self.iteration.variables, weights, agents=1)
         self._heard_at = np.zeros(len(senders), np.int64)
-        if self.iteration.neighbourhood:
-            self.iteration.neighbourhood.listen(self, self.iteration.variables.travelling)
+        self.iteration.connect(PerfectLinks(self._exchange, self))
 
     def round(self, number: int, heard: Mapping[str, Array], heard_at: Ints) -> Array:
         """The outcome of a round, given what all the network's links hold after its messages."""
@@ -59,7 +60,7 @@ class _LoneAgent:
             for slot, link in enumerate(self._links):
                 self._exchange.hold(variable, slot, heard[variable.name][link].tolist())
         self._heard_at = heard_at[self._links]
-        iteration.step(self._exchange.mix(iteration.state.sent))
+        iteration.finish()
         return _outcome(iteration, fired)
 
     def heard(self, variable: Variable) -> Array:
@@ -111,7 +112,7 @@ class Trial:
             yield LOST_MASS, f"{when} mismatch plus allocation is {lost:.3g} from demand. {_PUSH}"
 
     def _from_snapshot(self, number: int) -> SimulatedNetwork:
-        twin = SimulatedNetwork(self._case, self._method, self._whole.fleet)
+        twin = SimulatedNetwork(self._case, self._method, self._whole.problem)
         twin.iteration.load(self._whole.save())
         assert twin.iteration.neighbourhood
         twin.iteration.neighbourhood.round = number
@@ -153,15 +154,20 @@ def _differs(outcome: Array, expected: Array) -> bool:
 
 
 def _outcome(iteration: Iteration, fired: tuple[Flags, Flags]) -> Array:
-    """What each agent did in a round. Which of its links it chose shows in their places' sum."""
-    state, around = iteration.state, iteration.neighbourhood
+    """What each agent did in a round, as a row of numbers."""
+    state = iteration.state
     sent = [state.sent[variable.name] for variable in iteration.variables.travelling]
-    assert around
-    links = around.layout.outgoing
-    place = 1 + np.arange(len(links)) - np.searchsorted(links.row, links.row)
-    chosen = iteration.chosen or [flags[links.row] for flags in fired]
-    choice = [
-        links.sum(np.sqrt(place) * flags * carries)
-        for flags, carries in zip(chosen, links.carries, strict=True)
-    ]
-    return np.column_stack([*fired, *choice, *sent, state.price, state.mismatch, state.allocation])
+    choices = [_links_used(iteration, fired, graph) for graph in (PULL, PUSH)]
+    return np.column_stack([*fired, *choices, *sent, state.price, state.mismatch, state.allocation])
+
+
+def _links_used(iteration: Iteration, fired: tuple[Flags, Flags], graph: int) -> Array:
+    """By agent, a checksum of the outgoing links on which it has just sent a graph's variables."""
+    assert iteration.neighbourhood
+    links = iteration.neighbourhood.layout.outgoing
+    is_chosen = iteration.chosen[graph] if iteration.chosen else fired[graph][links.row]
+    is_used = is_chosen & links.carries[graph]
+    first_of_its_agent = np.searchsorted(links.row, links.row)
+    place = 1 + np.arange(len(links)) - first_of_its_agent
+    marks = np.sqrt(place)  # Unlike the places themselves, two sets of these seldom add up alike.
+    return links.sum(np.where(is_used, marks, 0.0))

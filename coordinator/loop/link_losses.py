@@ -15,15 +15,31 @@ _AT_REST = 1e-3
 _ROUNDING = 1e-14
 
 
+class NoLosses:
+    """What stands in for `LinkLosses` on perfect links."""
+
+    def resume(self, state: MonitorState) -> None:
+        """Nothing is counted."""
+
+    def count(self, state: MonitorState, round_: int) -> None:
+        """Nothing is lost."""
+
+    def has_settled_astray(self, state: MonitorState) -> bool:
+        return False
+
+    def explanation(self, drift: float, *, has_diverged: bool) -> str:
+        return ""
+
+
 class LinkLosses:
-    """Works out the same fates as the receivers do, so that they need not report their losses."""
+    """Works out the same losses as the receivers do, so that they need not report them."""
 
     def __init__(self, job: Job, imperfections: Imperfections, wiring: Wiring) -> None:
         self._job, self._imperfections, self._wiring = job, imperfections, wiring
         seed, ids = job.plan.method.seed, job.case.ids
         self._loss_schedule = LossSchedule(imperfections, seed, ids, wiring.sender, wiring.receiver)
         self._counted = np.zeros(len(wiring.sender), np.int64)
-        """By link, the messages whose fates have been looked at."""
+        """By link, the messages that have been looked up in the schedule."""
 
     def resume(self, state: MonitorState) -> None:
         """Carry on from a state whose messages are all counted."""

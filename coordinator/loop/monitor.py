@@ -7,13 +7,11 @@ import numpy as np
 from msgspec import structs
 
 from coordinator.job import Job
-from coordinator.loop.changes import changes_between
-from coordinator.loop.link_losses import LinkLosses
+from coordinator.loop.link_losses import LinkLosses, NoLosses
 from coordinator.loop.reach import Reach
 from coordinator.loop.records import Records
 from coordinator.loop.tasks import Apply
 from coordinator.planning.controller import Controller
-from coordinator.planning.lines.watch import Watch
 from coordinator.planning.plan import Plan
 from coordinator.planning.stand_in import SiteScales
 from coordinator.planning.stopping import Observation
@@ -21,7 +19,11 @@ from coordinator.reference.solve import Reference
 from coordinator.results.checkpoint import MonitorState
 from coordinator.results.intervals import Status
 from coordinator.results.trace import Trace
-from node.algorithm.watched import LineNews
+from coordinator.revisers.lines import nodal_prices
+from coordinator.revisers.posing import Revisers
+from coordinator.revisers.reviser import Revisions
+from node.algorithm.problem.change import Change, changes_between
+from node.algorithm.problem.model import Problem
 from node.arrays import Array, column_sums, max_abs
 from topologies.case import Case
 from topologies.graphs.wiring import Wiring
@@ -33,8 +35,9 @@ DRIFT_LIMIT = 1e-7
 class Monitor:
     """An engine calls `observe` in each round, until `status` is set.
 
-    `case` has the demand and limits that are being solved, and `reference` their optimum. The
-    reference goes to the record and the verdict, and never to the agents or the stopping rule.
+    `case` has the demand and limits that are being solved, `problem` is that case as the agents
+    hold it, and `reference` is its optimum. The reference goes to the record and the verdict, and
+    never to the agents or the stopping rule.
     """
 
     def __init__(self, job: Job, records: Records) -> None:
@@ -49,9 +52,8 @@ class Monitor:
         """Whether a breach of the invariant is only recorded."""
         zeros = np.zeros_like(self.case.demand)
         seen = Observation(0, zeros, self.case.demand, zeros, zeros[:, 0])
-        self.watch: Watch | None = None
-        if job.settings.line_limits:
-            self.watch = Watch(self.case, self.plan, job.settings.tolerance, seen)
+        self.revisers = Revisers(self.case, job.settings, self.plan)
+        self._pose(Revisions())
         self.controller = self._make_controller(strictness=1.0)
         self.limit = job.settings.rounds or job.plan.max_rounds
         self.status: Status | None = None
@@ -62,18 +64,18 @@ class Monitor:
             self.controller.state,
             sent=np.zeros((len(self.case.agents), 3), np.int64, order="F"),
             peak=float(np.abs(self.case.demand).sum()),
-            watch=self.watch.state if self.watch else None,
         )
-        self._links = LinkLosses(job, imperfections, self.wiring) if imperfections else None
-        if self._links:
-            self._links.resume(self.state)
+        self._losses = LinkLosses(job, imperfections, self.wiring) if imperfections else NoLosses()
+        self._losses.resume(self.state)
         self._reach: Reach | None = None
         """Only a single case with one optimum has an error that can be followed throughout."""
         if self.reference.unique and not job.case.profile:
             self._reach = Reach(self.reference.allocation, job.settings.tolerance, self.wiring)
         self.trace: Trace | None = None
         if records.rounds:
-            self.trace = Trace(records.rounds, job.case, self.wiring, counts_lost=bool(self._links))
+            self.trace = Trace(
+                records.rounds, job.case, self.wiring, counts_lost=imperfections is not None
+            )
 
     @property
     def has_failed(self) -> bool:
@@ -97,15 +99,13 @@ class Monitor:
 
     def nodal_prices(self) -> tuple[Array, Array]:
         """Under line limits, the price at each bus and that of each line, by resource."""
-        assert self.watch is not None
-        at_buses, of_lines = self.watch.prices()
-        return at_buses[:, None], abs(of_lines)[:, None]
+        return nodal_prices(self.case, self.problem, self.state.seen.price)
 
     @property
     def carried_out(self) -> slice:
         """The resources that are dispatched. Of a horizon's, that is only the first period."""
         if self.case.periods is None:
-            return slice(None)
+            return slice(self.case.resources)
         first = self.case.periods.order[0]
         return slice(first, first + 1)
 
@@ -114,14 +114,12 @@ class Monitor:
         """Whether the next observation may be the last, so that nobody should send before it."""
         return self.state.confirming or self.state.seen.round + 1 >= self.limit
 
-    @property
-    def width(self) -> int:
-        """The resources that the agents had when they last reported, watched lines included."""
-        return int((self.state.watch or self.state).seen.price.shape[1])
-
-    def line_news(self) -> list[LineNews]:
-        """What each agent is to be told of the lines with the next round, if anything."""
-        return self.watch.news() if self.watch else []
+    def revision(self) -> list[Change]:
+        """What each agent is to be told with the next round, if anything."""
+        state = self.state
+        if self.next_problem is self.problem and not state.has_new_tuning:
+            return []
+        return changes_between(self.problem, self.next_problem, state.control.tuning.in_floats())
 
     def warn(self, text: str) -> None:
         """Add a warning to the result, unless it is there already."""
@@ -130,29 +128,28 @@ class Monitor:
 
     def begin(self, case: Case, plan: Plan, reference: Reference) -> Apply:
         """Start an interval from the last state seen. Returns what the agents must be told."""
-        state, before = self.state, self.case
+        state, before = self.state, self.problem
         last_tuning = state.control.tuning
         state.origin += state.seen.round
         state.seen = structs.replace(state.seen, round=0)
         state.closed = state.confirming = state.verified = False
-        state.strictness = 1.0
+        state.strictness, state.next_revisions = 1.0, None  # The next review finds those again.
         self.status, self.message = None, ""
-        self._shift_mismatch(case.demand)
         self.hold(case, plan, reference)
+        self._shift_mismatch(before)
         state.control = self.controller.state
-        if self.watch:
-            state.control.tuning = self.watch.begin(case.demand - before.demand)
         # A step carries over, but not the proximal rule's: that one suits its last phase only.
         if not (last_tuning.inertia or state.control.tuning.inertia):
             state.control.tuning = last_tuning
-        if state.tuning or state.control.tuning != last_tuning:
-            state.tuning = tuple(state.control.tuning)
-        return Apply(changes_between(before, case, state.tuning))
+        state.has_new_tuning |= state.control.tuning != last_tuning
+        tuning = state.control.tuning.in_floats() if state.has_new_tuning else None
+        return Apply(changes_between(before, self.problem, tuning))
 
     def take_demand(self, demand: Array) -> None:
         """Learn the demand of an interval that has begun, from sites that have just told it."""
-        self._shift_mismatch(demand)
+        before = self.problem
         self.hold(replace(self.case, demand=demand), self.plan, self.reference)
+        self._shift_mismatch(before)
         self.controller.state = self.state.control
 
     def tighten(self) -> None:
@@ -165,8 +162,8 @@ class Monitor:
         """Take this as the problem that the agents hold. The controller starts afresh."""
         self.case, self.plan, self.reference = case, plan, reference
         self.total_demand = case.demand.sum(axis=0)
-        if self.watch:
-            self.watch.hold(case, plan)
+        self.revisers = Revisers(case, self.job.settings, plan)
+        self._pose(self.state.revisions)
         self.controller = self._make_controller(self.state.strictness)
 
     def observe(self, seen: Observation, *, confirm: bool = True) -> None:
@@ -179,22 +176,18 @@ class Monitor:
         state, settings = self.state, self.job.settings
         if isinstance(self.plan.scales, SiteScales):
             self.plan.scales.latest[:] = state.seen, seen
-        demand, whole = self.total_demand, seen
-        if self.watch:
-            seen = self.watch.take(seen)
-            demand, whole = self.watch.demand(), self.watch.state.seen
+        if state.next_revisions and seen.round:  # They went out with the round that has ended.
+            state.revisions, state.next_revisions = state.next_revisions, None
+            self._take_problem(self.next_problem)
         rounds, state.seen = seen.round - state.seen.round, seen
         if self._reach:
-            self._reach.watch(state, rounds)
-        mass = column_sums(whole.mismatch) + column_sums(whole.allocation)
-        if whole.in_transit is not None:
-            mass = mass + column_sums(whole.in_transit)
-        if self._links and seen.round:
-            self._links.count(state, self.round - 1)
-        drift = max_abs(mass - demand)
+            self._reach.update(state, rounds)
+        if seen.round:
+            self._losses.count(state, self.round - 1)
+        drift = self._drift(seen)
         state.drift = max(state.drift, drift)
         decision = self.controller.review(seen)
-        state.tuning = decision.tuning
+        state.has_new_tuning = decision.tuning is not None
         # A later interval's round 0 is the last round of the one before, which has its row.
         if self.trace and (seen.round or not state.origin):
             self.trace.add(self.round, state, drift, self.reference.allocation, self.carried_out)
@@ -202,8 +195,10 @@ class Monitor:
             self._progress(seen.round, settings.rounds or 0, state.control.distance)
 
         converged = decision.status == "converged" and self._answers_its_price(seen)
-        if self._links and seen.round and not converged:
-            converged = self._links.has_settled_astray(state)
+        if seen.round and not converged:
+            converged = self._losses.has_settled_astray(state)
+        if (converged or decision.is_review) and self._revise(is_settled=converged):
+            converged = False
         may_stop = converged and settings.rounds is None
         is_confirmed = state.confirming or not confirm
         if decision.status == "diverged":
@@ -215,8 +210,8 @@ class Monitor:
         elif seen.round >= self.limit or (may_stop and is_confirmed):
             self.stop("converged", "")
         state.confirming = may_stop
-        if self._links and self.status:
-            cause = self._links.explanation(drift, has_diverged=self.status == "diverged")
+        if self.status:
+            cause = self._losses.explanation(drift, has_diverged=self.status == "diverged")
             self.message = f"{cause} {self.message}".strip()
 
     def stop(self, status: Status, message: str) -> None:
@@ -231,26 +226,53 @@ class Monitor:
     def load(self, state: MonitorState) -> None:
         """Go back to a saved state."""
         self.state = deepcopy(state)
-        if self.watch and self.state.watch:
-            self.watch.load(self.state.watch)
+        self._pose(state.revisions)
+        if state.next_revisions:
+            self.next_problem = self.revisers.pose(state.next_revisions)
         self._renew_controller()
         self.status, self.message = None, ""
-        if self._links:
-            self._links.resume(self.state)
+        self._losses.resume(self.state)
         if self.trace:
             self.trace.rewind(state.rows)
 
-    def _shift_mismatch(self, demand: Array) -> None:
+    def _pose(self, revisions: Revisions) -> None:
+        self._take_problem(self.revisers.pose(revisions))
+
+    def _take_problem(self, problem: Problem) -> None:
+        self.problem = self.next_problem = problem
+        """The second is what the agents will hold from the next round on."""
+        self._required = problem.demand.sum(axis=0)
+
+    def _revise(self, *, is_settled: bool) -> bool:
+        """Show the revisers the state last seen. Returns whether any has revised the problem."""
+        state = self.state
+        revisions = self.revisers.review(state.revisions, state.seen, is_settled=is_settled)
+        if revisions is None:
+            return False
+        state.next_revisions, self.next_problem = revisions, self.revisers.pose(revisions)
+        self.controller = self._make_controller(state.strictness)
+        self.controller.take_over(state.control, self.problem, state.seen.round)
+        state.has_new_tuning = True
+        return True
+
+    def _drift(self, seen: Observation) -> float:
+        """How far the mass in any row is from what the row requires."""
+        mass = column_sums(seen.mismatch) + column_sums(seen.allocation)
+        if seen.in_transit is not None:
+            mass = mass + column_sums(seen.in_transit)
+        return max_abs(mass - self._required)
+
+    def _shift_mismatch(self, before: Problem) -> None:
         """Each agent adds the change in its demand to its mismatch, so we do the same."""
         seen = self.state.seen
-        mismatch = seen.mismatch + (demand - self.case.demand)
+        mismatch = seen.mismatch + (self.problem.demand - before.demand)
         self.state.seen = structs.replace(seen, mismatch=mismatch)
 
     def _make_controller(self, strictness: float) -> Controller:
         settings = self.job.settings
         if strictness != 1:
             settings = replace(settings, tolerance=strictness * settings.tolerance)
-        return Controller(self.case, settings, self.plan, self.watch)
+        return Controller(self.next_problem, settings, self.plan)
 
     def _renew_controller(self) -> None:
         """Build the controller for the present strictness, and let it carry on from our state."""

@@ -15,7 +15,7 @@ class Reach:
         self._worst = 0, 0
         """Where the error was largest at the last full look. It mostly stays too large there."""
 
-    def watch(self, state: MonitorState, rounds: int) -> None:
+    def update(self, state: MonitorState, rounds: int) -> None:
         """Take the state after so many more `rounds`."""
         seen = state.seen
         if not self._is_within(seen.allocation):

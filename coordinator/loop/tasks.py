@@ -4,7 +4,7 @@ from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from node.algorithm.change import Change
+from node.algorithm.problem.change import Change
 from node.protocol.messages import Appraisal, Held, Span
 
 

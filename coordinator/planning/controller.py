@@ -12,8 +12,7 @@ import numpy as np
 from msgspec import Struct
 
 from coordinator.planning.choice import SLOWEST, with_inertia
-from coordinator.planning.lines.stopping import NodalStopping
-from coordinator.planning.lines.watch import Watch
+from coordinator.planning.matrix_step import MatrixStepControl, first_matrix_step, with_new_flows
 from coordinator.planning.oscillation import OscillationDetector
 from coordinator.planning.plan import Plan
 from coordinator.planning.step_control import (
@@ -24,10 +23,10 @@ from coordinator.planning.step_control import (
 )
 from coordinator.planning.stopping import Observation, Stopping
 from coordinator.settings import Settings
+from node.algorithm.problem.model import Problem
 from node.algorithm.rules.proximal import Proximal
 from node.algorithm.rules.triggers import Periodic
 from node.algorithm.tuning import Tuning
-from topologies.case import Case
 
 # Rounds between samples of the mismatch: a prime, to stay out of step with a short oscillation.
 _SAMPLE_EVERY = 7
@@ -39,9 +38,6 @@ _BLOWN_UP = 1e9
 _ALARM = 10
 # Stretches in a row of oscillation without progress, after which a run is given up.
 _STRIKES = 3
-# One such stretch is enough to cut the step, except under line limits. There, the mismatch flares
-# up for a while whenever a unit or a line meets its limit.
-_STRIKES_UNDER_LINES = 2
 # A stretch has at least these samples and rounds. It also spans a third of the time since the last
 # cut, so that stretches grow and slow progress still shows in one.
 _FEWEST_SAMPLES = 4
@@ -67,13 +63,18 @@ _NOISE_FLOOR = 0.05
 
 @dataclass(frozen=True)
 class Decision:
-    """Stop with a `status`, or go on, with new `tuning` for every agent if there is one."""
+    """Stop with a `status`, or go on, with new `tuning` for every agent if there is one.
+
+    Only a round that `is_review` may change the tuning, and the problem is revised in those too.
+    """
 
     status: Literal["converged", "diverged"] | None = None
     advice: str = ""
-    tuning: tuple[float, ...] = ()
+    tuning: Tuning | None = None
+    is_review: bool = False
 
 
+StepControl = TrackingStepControl | ProximalStepControl | MatrixStepControl
 _GO_ON, _CONVERGED = Decision(), Decision("converged")
 
 
@@ -86,7 +87,7 @@ class ControlState(Struct):
 
     tuning: Tuning
     oscillation: OscillationDetector
-    step_control: TrackingStepControl | ProximalStepControl
+    step_control: StepControl
     alarm: float
     distance: float = math.inf
     sampled: float = 0.0
@@ -94,30 +95,43 @@ class ControlState(Struct):
 
 
 class Controller:
-    """Reviews observations in order of round.
+    """Reviews observations of one `problem`, in order of round."""
 
-    Under line limits, observations have only the balance. The `watch` has the lines' resources, so
-    it takes the place of the step control, and the stopping rule asks it.
-    """
-
-    def __init__(
-        self, case: Case, settings: Settings, plan: Plan, watch: Watch | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, settings: Settings, plan: Plan) -> None:
+        self._problem, self._settings = problem, settings
         self._plan, self._scales = plan, plan.scales
-        self._settings, self._watch = settings, watch
-        self._stopping: Stopping | NodalStopping
-        if watch:
-            self._stopping = NodalStopping(watch, plan, settings.tolerance)
-        else:
-            self._stopping = Stopping(case, plan.scales, settings.tolerance)
-        self._rounding = _ROUNDING * plan.scales.power * len(case.agents)
-        tuning, shape = plan.method.tuning, case.demand.shape
+        self._stopping = Stopping(problem, plan.scales, settings.tolerance)
+        self._has_matrix = plan.learns_metric and len(problem.rows) > problem.resources
+        self._is_automatic = plan.automatic or self._has_matrix
+        total = plan.scales.power * len(problem.demand)
+        self._rounding = _ROUNDING * total
+        step_control, tuning = self._first_step(plan.method.tuning)
         self.state = ControlState(
             tuning,
-            OscillationDetector(np.zeros(shape)),
-            ProximalStepControl(np.zeros(shape)) if tuning.inertia else TrackingStepControl(),
-            alarm=_ALARM * (plan.scales.power * len(case.agents) + float(plan.scales.room.sum())),
+            OscillationDetector(np.zeros(problem.demand.shape)),
+            step_control,
+            alarm=_ALARM * (total + float(plan.scales.room.sum())),
         )
+
+    def take_over(self, state: ControlState, before: Problem, round: int) -> None:
+        """Carry on from the state of the problem `before` this one, which has been revised."""
+        self.state, known = state, state.step_control
+        step: tuple[StepControl, Tuning]
+        if isinstance(known, MatrixStepControl):
+            step = with_new_flows(known, before, self._problem, state.tuning, self._plan)
+        else:
+            step = self._first_step(state.tuning, round)
+        state.step_control, state.tuning = step
+        state.oscillation.forget()  # A revision stirs up the mismatch, which is no oscillation.
+        state.oscillation.idle, state.distance = 0.0, max(state.distance, 2.0)
+
+    def _first_step(self, tuning: Tuning, round: int = 0) -> tuple[StepControl, Tuning]:
+        """The control that suits the problem and this tuning, and the tuning to start from."""
+        if self._has_matrix:
+            return first_matrix_step(self._problem, self._plan, tuning.slack)
+        if tuning.inertia:
+            return ProximalStepControl(np.zeros(self._problem.demand.shape), round), tuning
+        return TrackingStepControl(), tuning
 
     def review(self, seen: Observation) -> Decision:
         """Judge the state at the start of a round."""
@@ -141,12 +155,8 @@ class Controller:
         ceiling = _BLOWN_UP * self._scales.power * len(seen.price)
         if not (abs(seen.mismatch).max() < ceiling and math.isfinite(self.state.distance)):
             return Decision("diverged", f"The iteration blew up. {self._too_large()}")
-        if self._watch:  # A line's flow can swing while the balance is still.
-            self.state.oscillation.add(self._watch.state.seen.mismatch)
-            self._watch.sample()
-        else:
-            self.state.oscillation.add(seen.mismatch)
-            self.state.step_control.add(seen)
+        self.state.oscillation.add(seen.mismatch)
+        self.state.step_control.add(seen, self._problem)
         return self._intervene(seen) if due else _GO_ON
 
     def outlook(self, seen: Observation) -> float:
@@ -170,7 +180,7 @@ class Controller:
         if self.state.oscillation.strikes:
             return f"The iteration is oscillating. {self._too_large()}"
         advice = "It had not settled yet: allow more rounds with --max-rounds"
-        if self._plan.automatic:
+        if self._is_automatic:
             return f"{advice}, or use a better connected graph."
         return f"{advice}, or try --step auto."
 
@@ -180,21 +190,21 @@ class Controller:
         rate = self._end_stretch(seen.round)
         is_alarmed = self._sound_alarm(seen)
         can_tighten = plan.method.trigger.uses_slack and state.tuning.slack > 0
-        swings = state.oscillation.strikes >= (_STRIKES_UNDER_LINES if self._watch else 1)
-        if (swings or is_alarmed) and (can_tighten or plan.automatic):
+        swings = state.oscillation.strikes >= state.step_control.STRIKES_TO_CUT
+        if (swings or is_alarmed) and (can_tighten or self._is_automatic):
             tuning = self._calm(seen, can_tighten)
         elif state.oscillation.strikes >= _STRIKES and not self._may_swing():
             advice = f"The iteration oscillates and is not settling. {self._too_large()}"
             return Decision("diverged", advice)
         elif self._crawls(seen.round, rate):
             tuning = self._add_inertia(seen)
-        elif plan.automatic:
+        elif self._is_automatic:
             tuning = self._adjust(seen)
         else:
-            return _GO_ON
+            tuning = state.tuning
         has_changed = tuning != state.tuning
         state.tuning = tuning
-        return Decision(tuning=tuple(tuning)) if has_changed else _GO_ON
+        return Decision(tuning=tuning if has_changed else None, is_review=True)
 
     def _end_stretch(self, round: int) -> float:
         """End the stretch if it is long enough. Gives its rate of progress, or else infinity."""
@@ -222,7 +232,7 @@ class Controller:
         if can_tighten:
             slack = tuning.slack / 2 if tuning.slack > _LEAST_SLACK_TO_HALVE else 0.0
             tuning = tuning._replace(slack=slack)
-        if self._plan.automatic:
+        if self._is_automatic:
             tuning = tuning._replace(step=tuning.step / 2)
             self.state.step_control.back_off()
         self._start_afresh(seen.round)
@@ -241,18 +251,14 @@ class Controller:
     def _adjust(self, seen: Observation) -> Tuning:
         """The automatic step of a run that is going well."""
         before = self.state.tuning
-        if self._watch:
-            if self._watch.add_overloads():  # They stir up the mismatch, which is no oscillation.
-                self.state.oscillation.forget()
-            return self._watch.adjust(before)
-        if before.inertia and self._at_rest(seen):
+        if before.inertia and not before.metric and self._at_rest(seen):
             # Only rounding is left, which a large inertia magnifies into a spread of prices.
             if before.inertia > with_inertia(self._plan.scales).inertia:
                 return before._replace(step=before.step / 2, inertia=before.inertia / 2)
             return before
-        tuning = self.state.step_control.adjust(seen, before, self._plan)
+        tuning = self.state.step_control.adjust(seen, self._problem, before, self._plan)
         low, high = _SAME_STEP
-        if not low < tuning.step / before.step < high:
+        if not (tuning.metric or low < tuning.step / before.step < high):
             self.state.oscillation.forget()
         return tuning
 
@@ -306,7 +312,7 @@ class Controller:
         )
 
     def _step_advice(self) -> str:
-        if self._watch:
+        if self._has_matrix:
             return "Use a better connected graph, or --algorithm ddgt."
         if self._plan.automatic:
             return f"Give --step a number below {min(self.state.tuning.step, self._plan.step):.3g}."

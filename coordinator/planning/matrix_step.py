@@ -1,18 +1,22 @@
-"""The matrix step under line limits, which is learned from how outputs have followed prices.
+"""The matrix step of a problem with lines, which is learned from how outputs have followed prices.
 
-A *mover* is a unit, or a watched line's flow. Its response ω is the output that it adds per unit of
-price. The inertia is P = (Σ ω a aᵀ)⁻¹, so P s is the change of prices that would meet the mismatch
-s. The units at a limit lose their ω and the marginal ones gain, until the step suits the few that
-set the prices.
+A unit's response ω, in each resource, is the output that it adds per unit of price. The inertia is
+P = (Σ ω a aᵀ)⁻¹, so P s is the change of prices that would meet the mismatch s. The units at a
+limit lose their ω and the marginal ones gain, until the step suits the few that set the prices.
+A tuning holds P as ρ Q, where ρ is what it would be without lines.
 """
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from msgspec import Struct
 
 from coordinator.planning.choice import step_ratio, with_inertia
-from coordinator.planning.scales import Scales
+from coordinator.planning.plan import Plan
+from coordinator.planning.stopping import Observation
+from node.algorithm.problem.metric import pack_metric, unpack_metric
+from node.algorithm.problem.model import Problem
 from node.algorithm.tuning import Tuning
 from node.arrays import TINY, Array
 
@@ -26,85 +30,116 @@ _CHANGE = 1.4
 # ω stays within these multiples of its first value, which keeps P well within floating point.
 _LEAST, _MOST = 1e-4, 1e3
 # Critical damping takes a lead of this many rounds per radian of the swing, of which the rule's
-# uptake and foresight give so many. Some resources swing more slowly than P expects, hence more.
+# uptake and foresight give so many. Some rows swing more slowly than P expects, hence more.
 _CRITICAL_LEAD, _BUILT_IN_LEAD, _MORE_LEAD = 1.5, 11.0, 1.3
+# The default trigger's thresholds, as shares of a typical agent's mismatch, and of its price step.
+_PRICE_THRESHOLD, _MISMATCH_THRESHOLD = 0, 0
 
 
-class Responses(Struct):
-    """Each array has an entry for each mover: the units, and then the watched lines.
+class MatrixStepControl(Struct, tag="matrix"):
+    """Each table is by unit and resource, with the lines' flows among the units.
 
     `outputs` and `prices` are those at the last review. The samples since then have added the
     squares of their distances from them to `output_travel` and `price_travel`.
     """
 
+    # The mismatch flares up for a while whenever a unit or a line meets its limit.
+    STRIKES_TO_CUT: ClassVar[int] = 2
+
     response: Array
-    outputs: Array
-    prices: Array
     output_travel: Array
     price_travel: Array
+    outputs: Array | None = None
+    prices: Array | None = None
 
     @classmethod
-    def starting_at(cls, response: Array, outputs: Array, prices: Array) -> "Responses":
+    def starting_at(cls, response: Array) -> "MatrixStepControl":
         """With no sample yet."""
-        return cls(response, outputs, prices, np.zeros(len(response)), np.zeros(len(response)))
+        return cls(response, np.zeros_like(response), np.zeros_like(response))
 
-    def add(self, outputs: Array, prices: Array) -> None:
+    def add(self, seen: Observation, problem: Problem) -> None:
         """Take one sample."""
-        self.output_travel += np.square(outputs - self.outputs)
+        assert seen.output is not None
+        prices = problem.unit_prices(seen.price)
+        if self.outputs is None or self.prices is None:
+            self.outputs, self.prices = seen.output, prices
+        self.output_travel += np.square(seen.output - self.outputs)
         self.price_travel += np.square(prices - self.prices)
 
-    def learned(self) -> Array:
-        """Each ω, moved towards what the samples have shown."""
+    def adjust(self, seen: Observation, problem: Problem, tuning: Tuning, plan: Plan) -> Tuning:
+        """Move each ω towards what the samples have shown. Returns the next tuning."""
         shown = np.sqrt(self.output_travel) / (np.sqrt(self.price_travel) + math.sqrt(TINY))
-        return np.clip(_SHARE_SHOWN * shown, self.response / _CHANGE, self.response * _CHANGE)
+        learned = np.clip(_SHARE_SHOWN * shown, self.response / _CHANGE, self.response * _CHANGE)
+        self.response = _confined(learned, problem, plan)
+        self.output_travel[:] = self.price_travel[:] = 0
+        self.outputs, self.prices = seen.output, problem.unit_prices(seen.price)
+        tuning = self._tuning(problem, tuning.step / tuning.inertia, tuning.slack, plan)
+        if plan.tunes_thresholds:
+            lengths = unpack_metric(tuning.metric, problem).mismatch_lengths(seen.mismatch)
+            typical = tuning.slack * math.sqrt(float(np.square(lengths).mean()))
+            of_price = _PRICE_THRESHOLD * tuning.step * typical
+            tuning = tuning._replace(thresholds=(of_price, _MISMATCH_THRESHOLD * typical))
+        return tuning
 
+    def back_off(self) -> None:
+        """Nothing to remember: α / ρ stays as it is left."""
 
-class ResponseRange:
-    """Where each mover's ω starts, and how far it may go."""
-
-    def __init__(self, scales: Scales, damping: float) -> None:
-        is_free = scales.room > 0
-        self._scales, self._damping, self._units = scales, damping, scales.fleet.size
-        self._usual = 1 / (with_inertia(scales).inertia * max(is_free.sum(), 1))
-        """The first ω of each mover. Together, the units give the proximal rule's usual inertia."""
-        # A curved cost has a response of its own, and follows a swing of the price only that far.
-        swing = self._swing(step_ratio(scales))
-        self._most = swing / np.maximum(scales.curvature, TINY)
-        if not is_free.any():  # Nothing can move, and any step will do.
-            self._most = np.full(self._units, self._usual)
-
-    def first(self, lines: int) -> Array:
-        """The ω of movers that have shown nothing yet, with so many lines watched."""
-        return self.confine(np.full(self._units + lines, self._usual))
-
-    def confine(self, response: Array) -> Array:
-        """The nearest ω that is allowed. It is 0 for a unit whose output is fixed."""
-        response = np.clip(response, _LEAST * self._usual, _MOST * self._usual)
-        response[: self._units] = np.minimum(response[: self._units], self._most)
-        return response
-
-    def tuning(self, response: Array, ratio: float, slack: float = 1.0) -> Tuning:
-        """The tuning for these ω, with α = ratio·ρ. Its ρ is what P would be without lines."""
-        inertia = 1 / float(response[: self._units].sum())
-        swing = self._swing(ratio)
+    def _tuning(self, problem: Problem, ratio: float, slack: float, plan: Plan) -> Tuning:
+        """The tuning for the present ω, with α = ratio·ρ."""
+        inertia = problem.resources / float(self.response[problem.is_real].sum())
+        resources = problem.resource_of_row
+        total = problem.matrix.T @ (self.response[:, resources] * problem.matrix)
+        total *= resources[:, None] == resources
+        metric = pack_metric(np.asarray(np.linalg.inv(total * inertia), float), problem)
+        swing = _swing(ratio, plan)
         # The price must not react faster than the graph mixes.
-        lead = min(_CRITICAL_LEAD / swing, self._damping * self._scales.network.gap / swing**2)
-        lead = _MORE_LEAD * max(lead - _BUILT_IN_LEAD / self._damping, 0.0)
-        return Tuning(ratio * inertia, inertia, slack, lead)
-
-    def _swing(self, ratio: float) -> float:
-        """Radians per round at which prices and marginal linear units swing about each other."""
-        return math.sqrt(self._damping * ratio * self._scales.network.overlap)
+        lead = min(_CRITICAL_LEAD / swing, plan.damping * plan.scales.network.gap / swing**2)
+        lead = _MORE_LEAD * max(lead - _BUILT_IN_LEAD / plan.damping, 0.0)
+        return Tuning(ratio * inertia, inertia, slack, lead, metric)
 
 
-def first_tuning(scales: Scales, damping: float) -> Tuning:
-    """The tuning before any line is watched or any response is seen."""
-    allowed = ResponseRange(scales, damping)
-    return allowed.tuning(allowed.first(lines=0), step_ratio(scales))
+def first_matrix_step(
+    problem: Problem, plan: Plan, slack: float
+) -> tuple[MatrixStepControl, Tuning]:
+    """The control and the tuning of units that have shown nothing yet."""
+    control = MatrixStepControl.starting_at(_first_response(problem, plan))
+    return control, control._tuning(problem, step_ratio(plan.scales), slack, plan)
 
 
-def metric(response: Array, columns: Array) -> Array:
-    """Q = P / ρ, given each unit's column. A line's own column is −1 in its resource."""
-    of_units, of_lines = np.split(response, [len(columns)])
-    total = columns.T @ (of_units[:, None] * columns) + np.diag([0.0, *of_lines])
-    return np.asarray(np.linalg.inv(total / of_units.sum()), float)
+def with_new_flows(
+    control: MatrixStepControl, before: Problem, after: Problem, tuning: Tuning, plan: Plan
+) -> tuple[MatrixStepControl, Tuning]:
+    """The control and the tuning for a revised problem. What has been learned is kept."""
+    response = _first_response(after, plan)
+    response[before.places_in(after)] = control.response
+    control = MatrixStepControl.starting_at(response)
+    return control, control._tuning(after, tuning.step / tuning.inertia, tuning.slack, plan)
+
+
+def _first_response(problem: Problem, plan: Plan) -> Array:
+    usual = np.full((problem.fleet.size, problem.resources), _usual_response(plan))
+    return _confined(usual, problem, plan)
+
+
+def _usual_response(plan: Plan) -> float:
+    """With this ω each, the units together give the proximal rule's usual inertia."""
+    free = int((plan.scales.room > 0).sum())
+    return 1 / (with_inertia(plan.scales).inertia * max(free, 1))
+
+
+def _confined(response: Array, problem: Problem, plan: Plan) -> Array:
+    """The nearest ω that is allowed."""
+    usual, scales = _usual_response(plan), plan.scales
+    # A curved cost has a response of its own, and follows a swing of the price only that far.
+    most = _swing(step_ratio(scales), plan) / np.maximum(scales.curvature, TINY)
+    low, high = scales.fleet.limits()
+    most = np.where(low < high, most[:, None], 0.0)
+    most[:, ~most.any(axis=0)] = usual  # Nothing can move in that resource, and any step will do.
+    response = np.clip(response, _LEAST * usual, _MOST * usual)
+    response[problem.is_real] = np.minimum(response[problem.is_real], most)
+    return response
+
+
+def _swing(ratio: float, plan: Plan) -> float:
+    """Radians per round at which prices and marginal linear units swing about each other."""
+    return math.sqrt(plan.damping * ratio * plan.scales.network.overlap)

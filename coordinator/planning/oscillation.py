@@ -32,9 +32,9 @@ class OscillationDetector(Struct):
     last_energy: float = 0.0
 
     def add(self, mismatch: Array) -> None:
-        """Take one sample. It has more columns than the last if more lines are watched."""
+        """Take one sample. It has more columns than the last if the problem has gained rows."""
         if mismatch.shape != self.total.shape:
-            self.total = padded(self.total, mismatch.shape[1])
+            self.total = padded(self.total[:, : mismatch.shape[1]], mismatch.shape[1])
         self.samples += 1
         self.total += mismatch
         self.energy += float((mismatch * mismatch).sum())

@@ -9,14 +9,13 @@ from msgspec import structs
 from coordinator.combinations import check_combination
 from coordinator.link_options import check_delay_fits
 from coordinator.planning.choice import choose_rule, round_limit
-from coordinator.planning.matrix_step import first_tuning
 from coordinator.planning.poor_links import bearable_damping, share_up
 from coordinator.planning.scales import Scales, measure_scales
 from coordinator.settings import Settings
 from node.algorithm.method import Method
-from node.algorithm.nodal import Nodal
 from node.algorithm.plugins.guard import GuardedAlgorithm, GuardedTrigger, overridden
 from node.algorithm.plugins.loading import Plugin
+from node.algorithm.rules.proximal import Proximal
 from node.algorithm.rules.tracking import Algorithm, Surplus
 from node.algorithm.rules.triggers import Adaptive, Periodic, Scheduled, Trigger
 from node.algorithm.tuning import Tuning
@@ -53,7 +52,9 @@ _SURPLUS_SHARE = 0.9
 class Plan:
     """What will run. The controller may change the step only if it is `automatic`.
 
-    `trigger` is the trigger as a result names it.
+    `trigger` is the trigger as a result names it. If the plan `learns_metric`, its step holds only
+    until the problem has a line, and is an automatic matrix from then on. The default trigger's
+    schedule suits only the first step, so such a plan `tunes_thresholds` too.
     """
 
     method: Method
@@ -61,6 +62,8 @@ class Plan:
     max_rounds: int
     automatic: bool
     scales: Scales
+    learns_metric: bool = False
+    tunes_thresholds: bool = False
 
     @property
     def step(self) -> float:
@@ -96,6 +99,9 @@ def make_plan(case: Case, settings: Settings) -> Plan:
         links = structs.replace(links, damping=bearable_damping(case, links))
         is_damped_further, damping = links.damping < damping, min(damping, links.damping)
     rule, tuning, automatic = _rule(case, settings, scales, damping)
+    learns_metric = _learns_metric(settings)
+    if learns_metric:  # Until it is given an inertia, this is the paper's rule.
+        rule = Proximal()
     trigger: Trigger
     if own_trigger:
         trigger, label = own_trigger, str(own_trigger.plugin)
@@ -109,16 +115,23 @@ def make_plan(case: Case, settings: Settings) -> Plan:
         algorithm_with_own_variables=None if method.is_plain else settings.algorithm,
     )
     limit = settings.max_rounds or round_limit(
-        scales, by_graph=automatic or tuning.inertia > 0, damped=damping < 1
+        scales, by_graph=automatic or learns_metric or tuning.inertia > 0, damped=damping < 1
     )
     if is_damped_further:
         label += f", damped to {damping:g}"
-    return Plan(method, label, limit, automatic, scales)
+    tunes_thresholds = learns_metric and settings.triggered and settings.trigger is None
+    return Plan(method, label, limit, automatic, scales, learns_metric, tunes_thresholds)
+
+
+def _learns_metric(settings: Settings) -> bool:
+    """A step that the user gave is kept, but a case's own step is meant for a single price."""
+    is_ours = settings.algorithm in ("et-dgt", "ddgt")
+    return settings.line_limits and is_ours and settings.step in (None, "auto")
 
 
 def _tunes_our_rule(case: Case, settings: Settings) -> bool:
     """Whether the run is of dual tracking with an automatic step, so that we may adapt it."""
-    is_automatic = settings.line_limits or (settings.step or case.step or "auto") == "auto"
+    is_automatic = _learns_metric(settings) or (settings.step or case.step or "auto") == "auto"
     return is_automatic and settings.algorithm in ("et-dgt", "ddgt")
 
 
@@ -126,9 +139,6 @@ def _rule(
     case: Case, settings: Settings, scales: Scales, damping: float
 ) -> tuple[Algorithm, Tuning, bool]:
     """The update rule, its first tuning, and whether the step is automatic."""
-    if settings.line_limits and case.grid:  # The case's own step is for a single price.
-        rated = int(np.isfinite(case.grid.rating).sum())
-        return Nodal(rated), first_tuning(scales, damping), True
     if settings.algorithm in ("nn-surplus", "et-nn-surplus"):
         # The case's own step is for dual tracking, and means something else.
         share = _SURPLUS_SHARE if settings.step in (None, "auto") else float(settings.step)

@@ -1,12 +1,14 @@
 """`--step auto` during a run: the step follows what the agents report."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from msgspec import Struct
 
 from coordinator.planning.plan import Plan
 from coordinator.planning.stopping import Observation
+from node.algorithm.problem.model import Problem
 from node.algorithm.tuning import Tuning
 from node.arrays import Array
 
@@ -49,18 +51,24 @@ class TrackingStepControl(Struct, tag="tracking"):
     wait before the next rise, so that the step cannot hunt for ever.
     """
 
+    STRIKES_TO_CUT: ClassVar[int] = 1
+
     total: float = 0.0
     most: float = 0.0
     caution: float = 1.0
     wait: float = REVIEW_EVERY / 2
     resume: float = 0.0
 
-    def add(self, seen: Observation) -> None:
+    def add(self, seen: Observation, problem: Problem) -> None:
         """Nothing is needed between reviews."""
 
-    def adjust(self, seen: Observation, tuning: Tuning, plan: Plan) -> Tuning:
+    def adjust(self, seen: Observation, problem: Problem, tuning: Tuning, plan: Plan) -> Tuning:
         """The tuning from this round on."""
-        response = self._response(seen, tuning, plan)
+        if problem.is_plain:
+            response = self._response(seen, tuning, plan)
+        else:  # Prices differ from bus to bus, so any unit may respond, and it moves every row.
+            reach = problem.by_resource(np.square(problem.matrix))[problem.is_real].max()
+            response = reach * plan.scales.response
         total, most = float(response.sum()), float(response.max())
         if _close(total, self.total) and _close(most, self.most):
             return tuning
@@ -103,6 +111,8 @@ class ProximalStepControl(Struct, tag="proximal"):
     round `start` at `allocation`, and they lengthen whenever the reason for a change is new.
     """
 
+    STRIKES_TO_CUT: ClassVar[int] = 1
+
     allocation: Array
     start: float = 0.0
     samples: float = 0.0
@@ -112,14 +122,14 @@ class ProximalStepControl(Struct, tag="proximal"):
     patience: float = _FIRST_PATIENCE
     direction: float = 0.0
 
-    def add(self, seen: Observation) -> None:
+    def add(self, seen: Observation, problem: Problem) -> None:
         """Take one sample."""
         self.samples += 1
         self.imbalance += _square(seen.mismatch.sum(axis=0))
         self.mismatch += _square(seen.mismatch)
         self.movement += _square(seen.residual)
 
-    def adjust(self, seen: Observation, tuning: Tuning, plan: Plan) -> Tuning:
+    def adjust(self, seen: Observation, problem: Problem, tuning: Tuning, plan: Plan) -> Tuning:
         """The tuning from this round on."""
         swing = swing_rate(tuning, plan)
         length = seen.round - self.start

@@ -12,8 +12,8 @@ import numpy as np
 from msgspec import Struct
 
 from coordinator.planning.scales import Scales
+from node.algorithm.problem.model import Problem
 from node.arrays import Array, column_sums, max_abs
-from topologies.case import Case
 
 _EPSILON = float(np.finfo(float).eps)
 # Where no bound exists, a unit is assumed to cross its range within this share of the price.
@@ -21,6 +21,8 @@ _FLAT = 1e-3
 # Several resources have no such ordering, so the estimate gets a margin. So does an interval that
 # the next one starts from, as its error must not make that one infeasible.
 _MARGIN = 4.0
+# A line's imbalance takes more output than that to mend, as transfer factors are well below 1.
+_MARGIN_FOR_LINES = 30.0
 # Marginal costs this close, relative to their size, differ only by rounding.
 _TIE = 1e-12
 # What rounding alone leaves, relative to the size of the numbers. No tolerance is taken to be
@@ -44,24 +46,25 @@ class Observation(Struct, frozen=True):
     in_transit: Array | None = None
     """On imperfect links with repair: by agent, the mismatch given away less that taken."""
     output: Array | None = None
-    """Under line limits, the output of each unit."""
-
-
-def allowances(scales: Scales, tolerance: float, margin: float) -> tuple[float, float]:
-    """The relative error that prices may have, and the error that an amount of power may."""
-    relative, total = max(tolerance, _TIGHTEST_PRICE), scales.power * scales.fleet.agents
-    if not scales.strongly_convex:
-        tolerance *= min(1.0, total / _SMALL_DEMAND)
-    return relative, max(tolerance / margin, _TIGHTEST_POWER * total)
+    """Unless the problem is plain: by unit and resource, the outputs."""
 
 
 class Stopping:
     """The stopping rule. It keeps nothing from one round to the next."""
 
-    def __init__(self, case: Case, scales: Scales, tolerance: float) -> None:
-        self._scales, self._demand = scales, case.demand.sum(axis=0)
-        margin = _MARGIN if case.resources > 1 or case.periods else 1.0
-        self._relative, self._allowed = allowances(scales, tolerance, margin)
+    def __init__(self, problem: Problem, scales: Scales, tolerance: float) -> None:
+        self._scales, self._demand = scales, problem.demand.sum(axis=0)
+        self._relative = max(tolerance, _TIGHTEST_PRICE)
+        """The relative error that prices may have."""
+        total, margin = scales.power * scales.fleet.agents, 1.0
+        if len(problem.rows) > problem.resources:
+            margin = _MARGIN_FOR_LINES
+        elif problem.resources > 1 or problem.periods:
+            margin = _MARGIN
+        if not scales.strongly_convex:
+            tolerance *= min(1.0, total / _SMALL_DEMAND)
+        self._allowed = max(tolerance / margin, _TIGHTEST_POWER * total)
+        """The error that an amount of power may have."""
 
     def distance(self, seen: Observation, inertia: float, *, whole: bool = False) -> float:
         """The error over the tolerance. Above 1, only the part that is cheap, unless `whole`."""

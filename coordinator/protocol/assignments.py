@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from coordinator.loop.monitor import Monitor
 from coordinator.protocol.roster import Seat
-from node.algorithm.change import outlook_of
+from node.algorithm.problem.change import Change, changes_between
+from node.algorithm.problem.model import Problem
+from node.arrays import compact
 from node.protocol import messages
-from node.protocol.packing import pack_limits, pack_method, pack_units
+from node.protocol.packing import pack_method, pack_units
 
 
 def make_assignments(
@@ -22,6 +24,8 @@ def make_assignments(
     sender, receiver = wiring.sender.tolist(), wiring.receiver.tolist()
     carries = wiring.carries.tolist()
     imperfections = job.plan.method.imperfections
+    first = Problem.of_balances(monitor.case.demand, [agent.units for agent in case.agents])
+    changes = changes_between(first, monitor.problem)
     assignments = []
     for index, agent in enumerate(case.agents):
         sources: list[messages.Source] = []
@@ -54,20 +58,20 @@ def make_assignments(
                 algorithm=algorithm,
                 trigger=trigger,
                 tuning=tuning,
-                demand=messages.compact(monitor.case.demand[index].tolist()),
+                demand=compact(monitor.case.demand[index].tolist()),
                 units=None if case.sites else pack_units(agent.units),
                 sources=sources,
                 sinks=sinks,
                 pull=pull,
                 push=push,
                 agents=len(ids),
-                outlook=outlook_of(monitor.case.agents[index].units, monitor.case.periods),
+                most_rows=monitor.revisers.most_rows,
                 seed=job.plan.method.seed,
                 shares=shares,
                 imperfections=imperfections and imperfections.into(ids[index]),
                 round=monitor.round,
                 origin=monitor.state.origin,
-                limits=pack_limits(monitor.case.agents[index].units, agent.units),
+                change=None if changes[index] == Change() else changes[index],
             )
         )
     return assignments

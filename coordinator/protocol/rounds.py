@@ -12,10 +12,9 @@ from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.planning.stopping import Observation
 from coordinator.protocol.checkpoint_writer import CheckpointWriter
 from coordinator.protocol.pace import Pace
-from node.algorithm.change import Change
+from node.algorithm.problem.change import Change
 from node.algorithm.rules.triggers import Periodic
 from node.algorithm.snapshot import outputs_in
-from node.algorithm.watched import LineNews
 from node.arrays import Ints
 from node.protocol import messages
 
@@ -67,7 +66,9 @@ class Rounds:
         """What each agent is told with the first command of an interval."""
         self._opened: _Sent | None = None
         """What each agent has sent in the round under way, if that has been opened."""
-        self._expect(loop.monitor.width)
+        self._problem = loop.monitor.problem
+        """That which the agents hold once they have carried out the latest command."""
+        self._tracks_transit = loop.monitor.job.plan.method.tracks_transit
         self._saved = self._reached = loop.monitor.round
         self._messages_before = self._messages()
         self._updates = 0
@@ -88,12 +89,17 @@ class Rounds:
 
     def check(self, agent: int, command: messages.Command, report: messages.Report) -> None:
         """Raise JunkError unless a report has all that its command asked for."""
-        monitor, values = self._monitor, self._shared_values
-        if monitor.watch:
-            values += len(monitor.case.agents[agent].units)
-        if len(report.values) != values:
-            raise messages.JunkError("a report of another number of resources")
-        if len(report.sent) > 3 and not monitor.job.plan.method.has_users_class:
+        monitor, problem = self._monitor, self._problem
+        rows = len(problem.rows)
+        if not len(report.price) == len(report.mismatch) == len(report.allocation) == rows:
+            raise messages.JunkError("a report of another number of rows")
+        if len(report.in_transit) != (rows if self._tracks_transit else 0):
+            raise messages.JunkError("a report with the wrong amounts in transit")
+        if not problem.is_plain:
+            units = problem.units[self._members.index(agent)]
+            if len(report.output) != len(units) * problem.resources:
+                raise messages.JunkError("a report of another number of outputs")
+        if report.skipped and not monitor.job.plan.method.has_users_class:
             raise messages.JunkError("a report of links that nothing could have chosen")
         if isinstance(command, messages.Step):
             must_save = command.save
@@ -137,6 +143,7 @@ class Rounds:
             match task:
                 case tasks.Apply(changes):
                     self._changes = dict(zip(self._members, changes, strict=True))
+                    self._problem = self._monitor.problem
                 case tasks.Survey():
                     yield from self._survey(task)
                 case tasks.Settle():
@@ -184,7 +191,8 @@ class Rounds:
                 regret=sum(part.regret for part in parts),
             )
         if task.by_unit:
-            task.outputs = [each for report in self._ordered() for each in outputs_in(report.state)]
+            outputs = [each for report in self._ordered() for each in outputs_in(report.state)]
+            task.outputs = self._problem.real_outputs(outputs)
 
     def _survey(self, task: tasks.Survey) -> Script:
         stamp, changes = self._stamp(), self._changes
@@ -211,14 +219,11 @@ class Rounds:
         self._count(opened)
         hold = monitor.closing
         save = hold or monitor.round + 1 - self._saved >= SNAPSHOT_EVERY
-        stamp, tuning, lines = self._stamp(), self._tuning(), self._line_news()
-        commands: Commands = dict.fromkeys(
-            self._members, messages.Step(*stamp, set(), save, hold, tuning)
-        )
-        silent = self._silent(opened)
-        for member in silent.keys() | lines.keys():
+        stamp, silent, revisions = self._stamp(), self._silent(opened), self._revisions()
+        commands: Commands = dict.fromkeys(self._members, messages.Step(*stamp, set(), save, hold))
+        for member in silent.keys() | revisions.keys():
             own = silent.get(member, set())
-            commands[member] = messages.Step(*stamp, own, save, hold, tuning, lines.get(member))
+            commands[member] = messages.Step(*stamp, own, save, hold, revisions.get(member))
         self._reports = yield commands
         self._opened = None if hold else self._sent()
         self._observe(1, save)
@@ -230,7 +235,7 @@ class Rounds:
         rounds, save = self._plan_epoch(pace, is_clocked)
         if self._opened is not None:
             self._count(self._opened)
-        until, tuning, lines = monitor.round + rounds, self._tuning(), self._line_news()
+        until, revisions = monitor.round + rounds, self._revisions()
         microseconds = max(round(pace.period * 1e6), 1) if is_clocked else 0
         self.allowance = rounds * pace.period
         began, stamp = self._clock(), self._stamp()
@@ -240,9 +245,8 @@ class Rounds:
                 until,
                 microseconds,
                 save,
-                tuning,
                 self._changes.pop(member, None),
-                lines.get(member),
+                revisions.get(member),
             )
             for member in self._members
         }
@@ -265,7 +269,7 @@ class Rounds:
         monitor, state = self._monitor, self._monitor.state
         start = state.seen.round
         # The rate so far says nothing of a tuning that has just changed.
-        needs_review = bool(state.tuning) or (state.interval + 1) % REVIEWED_EVERY == 0
+        needs_review = state.has_new_tuning or (state.interval + 1) % REVIEWED_EVERY == 0
         wanted, is_last = pace.epoch(
             start,
             monitor.controller.outlook(state.seen),
@@ -290,20 +294,20 @@ class Rounds:
 
     def _observe(self, rounds: int, has_saved: bool, *, confirm: bool = True) -> None:
         """Show the monitor the reports that came after so many more rounds."""
-        monitor, width = self._monitor, self._width
-        rows, output = [report.values for report in self._ordered()], None
-        if monitor.watch:
-            shared = self._shared_values
-            output = np.array([number for row in rows for number in row[shared:]], float)
-            rows = [row[:shared] for row in rows]
-        values = np.array(rows)
+        monitor, reports = self._monitor, self._ordered()
+        in_transit = output = None
+        if self._tracks_transit:
+            in_transit = np.array([report.in_transit for report in reports], float)
+        if not self._problem.is_plain:
+            outputs = [each for report in reports for each in report.output]
+            output = np.array(outputs, float).reshape(-1, self._problem.resources)
         seen = Observation(
             round=monitor.state.seen.round + rounds,
-            price=values[:, :width].copy(),
-            mismatch=values[:, width : 2 * width].copy(),
-            allocation=values[:, 2 * width : 3 * width].copy(),
-            residual=values[:, 3 * width].copy(),
-            in_transit=values[:, -width:].copy() if values.shape[1] > 3 * width + 1 else None,
+            price=np.array([report.price for report in reports]),
+            mismatch=np.array([report.mismatch for report in reports]),
+            allocation=np.array([report.allocation for report in reports]),
+            residual=np.array([report.residual for report in reports]),
+            in_transit=in_transit,
             output=output,
         )
         monitor.observe(seen, confirm=confirm)
@@ -312,14 +316,6 @@ class Rounds:
             self._loop.judge.survey(self._appraisals())
             if self._loop.source.saves_midway and not monitor.status:
                 self._save()
-
-    def _expect(self, width: int) -> None:
-        """Take the number of resources that agents report on, which news of the lines adds to."""
-        # A report has price, mismatch, allocation and perhaps what is in transit, and a residual.
-        tables = 4 if self._monitor.job.plan.method.tracks_transit else 3
-        self._width = width
-        self._shared_values = tables * width + 1
-        """How many of a report's values are of the kinds that every agent has."""
 
     def _save(self) -> None:
         states = [report.state for report in self._ordered()]
@@ -340,14 +336,15 @@ class Rounds:
         return [report.appraisal for report in self._ordered() if report.appraisal]
 
     def _sent(self) -> _Sent:
-        counts = [report.sent for report in self._ordered()]
-        if max(map(len, counts)) == 3:
-            return _Sent(np.array(counts), None)
+        reports = self._ordered()
+        by_agent = np.array([report.sent for report in reports])
+        if not any(report.skipped for report in reports):
+            return _Sent(by_agent, None)
         skipped = np.zeros(len(self._wiring.sender), np.int64)
-        for agent, own in enumerate(counts):
-            for link, count in zip(self._wiring.outgoing(agent), own[3:], strict=False):
+        for agent, report in enumerate(reports):
+            for link, count in zip(self._wiring.outgoing(agent), report.skipped, strict=False):
                 skipped[link] = count
-        return _Sent(np.array([own[:3] for own in counts]), skipped)
+        return _Sent(by_agent, skipped)
 
     def _count(self, sent: _Sent) -> None:
         state = self._monitor.state
@@ -373,13 +370,7 @@ class Rounds:
         links = by_link.tolist()
         return [links[start:end] for start, end in pairwise(self._wiring.starts)]
 
-    def _line_news(self) -> dict[int, LineNews]:
-        """What goes out with the next command, by member."""
-        news = self._monitor.line_news()
-        if not news:
-            return {}
-        self._expect(self._width + len(news[0].factors))
-        return dict(zip(self._members, news, strict=True))
-
-    def _tuning(self) -> list[float]:
-        return [float(number) for number in self._monitor.state.tuning]
+    def _revisions(self) -> dict[int, Change]:
+        """What goes out with the next round, by member."""
+        self._problem = self._monitor.next_problem
+        return dict(zip(self._members, self._monitor.revision(), strict=False))

@@ -6,14 +6,14 @@ import numpy as np
 from msgspec import Struct, field, msgpack
 
 from coordinator.planning.controller import ControlState
-from coordinator.planning.lines.watch import WatchState
 from coordinator.planning.stopping import Observation
+from coordinator.revisers.reviser import Revisions
 from node.algorithm.snapshot import outputs_in
 from node.arrays import Flags, Ints
 from node.protocol.messages import Summary
 from topologies.horizon import Carried
 
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 
 
 class LastDispatch(Struct, frozen=True):
@@ -39,8 +39,8 @@ class LastDispatch(Struct, frozen=True):
 class MonitorState(Struct):
     """A run as the coordinator knows it.
 
-    `sent` has how often each agent sent on each graph, and on either. `tuning` goes out with the
-    next round, unless it is empty. `drift` is the largest breach of the invariant, and `peak` the
+    `sent` has how often each agent sent on each graph, and on either. If it `has_new_tuning`, that
+    goes out with the next round. `drift` is the largest breach of the invariant, and `peak` the
     most mass that has been in play. `rows` is the length of the round-by-round record. Stopping
     uses the tolerance times `strictness`.
 
@@ -54,7 +54,7 @@ class MonitorState(Struct):
     control: ControlState
     sent: Ints
     peak: float
-    tuning: tuple[float, ...] = ()
+    has_new_tuning: bool = False
     drift: float = 0.0
     confirming: bool = False
     rows: int = 0
@@ -79,8 +79,10 @@ class MonitorState(Struct):
     """The units' outputs at the verdict on `held`, if the judge asked for them."""
     skipped: Ints | None = None
     """How many of its sender's broadcasts each link was left out of, if any was."""
-    watch: WatchState | None = None
-    """Under line limits, the watched lines. `seen` then has only the balance."""
+    revisions: Revisions = Revisions()
+    """Those of the problem that the agents hold."""
+    next_revisions: Revisions | None = None
+    """Those that go out with the next round, if there are more."""
     outside: int = -1
     """The last round in which the error was seen to be beyond the tolerance."""
     reached: tuple[int, int, int] | None = None

@@ -13,7 +13,7 @@ from topologies.case import Case
 
 
 def upgrade(data: Any, case: Case) -> bytes:
-    """The same checkpoint in today's format. Raises ValueError if it is damaged."""
+    """The same checkpoint in format 2. Raises ValueError if it is damaged."""
     try:
         old = msgpack.decode(data)
         memory = old.pop("memory")
@@ -44,7 +44,8 @@ def _control(numbers: Iterator[float], shape: tuple[int, ...]) -> dict[str, Any]
         return np.reshape(list(islice(numbers, shape[0] * shape[1])), shape).tolist()
 
     state = named("distance", "sampled", "calm_since", "alarm")
-    tuning = Tuning(*islice(numbers, 3))
+    step, inertia, slack = islice(numbers, 3)
+    tuning = Tuning(step, inertia, slack)
     oscillation = {"total": table()}
     oscillation |= named("start", "samples", "energy", "best_energy", "strikes", "idle")
     if tuning.inertia:

@@ -12,7 +12,7 @@ from typing import IO
 
 import msgspec
 
-from coordinator.results import archive
+from coordinator.results import archive, checkpoint_format1, checkpoint_format2
 from coordinator.results.checkpoint import (
     CHECKPOINT_FORMAT,
     Checkpoint,
@@ -21,7 +21,6 @@ from coordinator.results.checkpoint import (
     knows_ramps,
     recall_outputs,
 )
-from coordinator.results.checkpoint_format1 import upgrade
 from coordinator.results.damage import reading
 from coordinator.results.intervals import Interval, Journal, table_header, table_row
 from coordinator.results.result import Result
@@ -31,6 +30,7 @@ from topologies.case import Case
 from topologies.checks.ramps import without_ramps
 from topologies.formats.toml_writer import case_to_toml, text_to_hash
 
+_UPGRADES = checkpoint_format1.upgrade, checkpoint_format2.upgrade
 CHECKPOINT, RECORD, JOURNAL = "checkpoint.msgpack", "checkpoint.rounds", "checkpoint.intervals"
 LOCK = ".in-use"
 _ADVICE = "Give --out a new folder."
@@ -116,10 +116,10 @@ class RunFolder:
                 f"Repeat its command to resume it. Otherwise: {_ADVICE}"
             )
         with reading(path, _ADVICE):
-            if envelope.format == 1:
-                self.checkpoint = decode_checkpoint(upgrade(envelope.checkpoint, self._case))
-            else:
-                self.checkpoint = decode_checkpoint(envelope.checkpoint)
+            data: bytes | msgspec.Raw = envelope.checkpoint
+            for upgrade in _UPGRADES[envelope.format - 1 :]:
+                data = upgrade(data, self._case)
+            self.checkpoint = decode_checkpoint(data)
             if envelope.job != self._job:
                 recall_outputs(self.checkpoint)
 

@@ -1,12 +1,8 @@
-"""The mathematics of a round: the iteration, its update rules and its triggers.
+"""The mathematics of a round. Arrays go in and arrays come out, for one agent or for all.
 
-Arrays go in and arrays come out, for one agent or for all. `iteration` moves a `state`, and
-`exchange` mixes the `variables` that it sends. `plugin` loads a user's class, and `guard` checks
-what it does, by `vetting` its results and finding whom to `blame`. Such a class sees its `links`
-and its `draws` through a `neighbourhood`, and `sends` records what each link was told. `imperfect`
-links lose and delay messages as the `fates` say, and `repair` makes up for that.
-
-Under line limits the rule is `nodal`, agents know the `watched` lines, and `widening` adds to them.
+An `iteration` holds some agents' part of the `problem` and their `state`, which a `snapshot`
+saves and `widening` extends. Its `method` is one of the `rules` with a `tuning`, or one of the
+users' `plugins`, and it hears the other agents through its `links`.
 
 May import `node.costs`, and no socket.
 """

@@ -1,61 +1,62 @@
 """The iteration, with no I/O. A node drives it with one row, and the simulator with all of them.
 
-A round is `fire`, then the mixing of the sent values in an `Exchange`, then `step`. A row's numbers
+A round is `fire`, then the engine's delivery of the messages, and then `finish`. An agent's numbers
 are the same to the last bit whether it is computed alone or among others.
 """
 
 from collections.abc import Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 from msgspec import structs
 
 from node.algorithm import snapshot
-from node.algorithm.change import Change, changed, with_costs
-from node.algorithm.dispatch import Dispatch
 from node.algorithm.links.neighbourhood import Neighbourhood
+from node.algorithm.links.perfect import IncomingLinks
 from node.algorithm.links.quantise import decode, encode
 from node.algorithm.links.sent_by_link import SentByLink
 from node.algorithm.links.tables import Layout
 from node.algorithm.links.variables import PULL, PUSH, Variable, Variables, nearest
 from node.algorithm.method import Method
-from node.algorithm.nodal import Nodal, after_news
 from node.algorithm.plugins.guard import GuardedAlgorithm
-from node.algorithm.state import Now, Round, State, lengths
-from node.algorithm.tuning import Tuning
-from node.algorithm.watched import LineNews, Watched
-from node.arrays import Array, Flags, Ints, all_set, any_set, everyone, nobody
+from node.algorithm.problem.change import Change, carried_over, changed, with_costs
+from node.algorithm.problem.dispatch import Dispatch
+from node.algorithm.problem.metric import unpack_metric
+from node.algorithm.problem.model import Problem
+from node.algorithm.state import Now, Round, State
+from node.algorithm.widening import pad_sent_values, widened, with_new_columns
+from node.arrays import Array, Flags, Ints, all_set, any_set, everyone, lengths, nobody, padded
 from node.costs.fleet import Fleet
-from node.costs.units import Cost, Unit
+from node.costs.units import Cost
 
 
 class Iteration:
-    """The `state` of some agents, and the method that moves it.
+    """The `state` of the agents of a `problem`, and the method that moves it.
 
-    `units` are by agent. A `fleet` that is already built for them may be given too. A user's
-    class sees the links of the `layout`, and the run has had so many `rounds` before this begins.
+    A user's class sees the links of the `layout`, and the run has had so many `rounds` before this
+    begins. An engine must `connect` the incoming links before the first round.
     """
+
+    _links: IncomingLinks
 
     def __init__(
         self,
         method: Method,
-        demand: Array,
-        units: Sequence[Sequence[Unit]],
+        problem: Problem,
         ids: Sequence[str] = (),
-        fleet: Fleet | None = None,
         layout: Layout | None = None,
         rounds: int = 0,
     ) -> None:
         self.algorithm, self.trigger = copy(method.algorithm), copy(method.trigger)
-        self.damping = method.damping
-        self.demand = np.array(demand, float, order="C")
-        self.fleet = fleet or Fleet(units, demand.shape[1])
-        self.state = state = State.first(self.demand, self.fleet.size, method.tuning)
+        self.damping, self.problem = method.damping, problem
+        self.state = state = State.first(problem, method.tuning)
         self.codes: dict[str, Ints] = {}
         """The last message of each quantised variable, with a row for each agent that sent it."""
-        self._units, self._ids, self._round = units, ids, 0
+        self._method, self._ids, self._round = method, ids, 0
+        self._agents = len(problem.demand)
         self._allocates_its_answer = method.allocates_its_answer
-        self._dispatch = Dispatch(self.fleet, state.output)
+        self._prepare_answers()
         self.chosen: tuple[Flags, Flags] | None = None
         """By graph, the outgoing links that this round's messages take; or None for all."""
 
@@ -66,21 +67,26 @@ class Iteration:
             graphs = {name: graph for graph in (PULL, PUSH) for name in names[graph]}
             self.neighbourhood = Neighbourhood(layout, ids, graphs, lambda: self.state, method.seed)
             self.neighbourhood.round = rounds
-            state.sent_by_link = SentByLink.first(len(demand), rounds)
+            state.sent_by_link = SentByLink.first(self._agents, rounds)
 
-        # Differences do not survive a lost or overtaken message, so imperfect links take none.
-        scales = None if method.imperfections else self.trigger.scales()
-        if isinstance(self.algorithm, Nodal):
-            state.watched = Watched.nothing(np.array([len(own) > 0 for own in units]))
         state.memory = self.algorithm.start(self._algorithms_view({}))
         state.price = state.memory.pop("price", state.price)
         self._remembers_links = bool(self.neighbourhood and self.neighbourhood.links_in_view)
         state.trigger_memory = self.trigger.start(self._triggers_view())
         for name in names[PULL] + names[PUSH]:
             state.sent[name] = np.zeros(state.value(name).shape)
-        widths = {name: sent.shape[1] for name, sent in state.sent.items()}
-        dtypes = self.algorithm.dtypes if isinstance(self.algorithm, GuardedAlgorithm) else None
-        self.variables = Variables(names, widths, scales, dtypes, method.repairs)
+        self.variables = self._list_variables()
+
+    @property
+    def fleet(self) -> Fleet:
+        """The problem's units."""
+        return self.problem.fleet
+
+    def connect(self, links: IncomingLinks) -> None:
+        """Hear the other agents through these links."""
+        self._links = links
+        if self.neighbourhood:
+            self.neighbourhood.listen(links, self.variables.travelling)
 
     def fire(self, round: int) -> tuple[Flags, Flags]:
         """Decide who sends on the pull graph and who on the push graph, and update `state.sent`."""
@@ -88,7 +94,7 @@ class Iteration:
         now = self._triggers_view()
         fired = self.trigger.fire(now)
         if round == 0:
-            fired = everyone(len(self.demand))
+            fired = everyone(self._agents)
         if not isinstance(fired, tuple):
             fired = fired, fired
         elif not self.variables.fire_apart:
@@ -103,8 +109,8 @@ class Iteration:
         if around:
             self._note(fired, around)
         return (
-            fired[PULL] if self.algorithm.pull else nobody(len(self.demand)),
-            fired[PUSH] if self.algorithm.push else nobody(len(self.demand)),
+            fired[PULL] if self.algorithm.pull else nobody(self._agents),
+            fired[PUSH] if self.algorithm.push else nobody(self._agents),
         )
 
     def _choose(self, flags: tuple[Flags, Flags], around: Neighbourhood) -> tuple[Flags, Flags]:
@@ -112,15 +118,15 @@ class Iteration:
 
         Those are the agents with a chosen link, and any that have no link to choose.
         """
-        sends = self.state.sent_by_link
-        assert sends
-        if len(flags[PULL]) == len(self.demand):
-            if sends.values:
+        sent_by_link = self.state.sent_by_link
+        assert sent_by_link
+        if len(flags[PULL]) == self._agents:
+            if sent_by_link.values:
                 row = around.layout.outgoing.row
                 self.chosen = flags[PULL][row], flags[PUSH][row]
             return flags
         links = around.layout.outgoing
-        sends.split(self.variables, self.state.sent, links)
+        sent_by_link.split(self.variables, self.state.sent, links)
         self.chosen = flags
         return links.senders(flags[PULL]), links.senders(flags[PUSH])
 
@@ -151,8 +157,21 @@ class Iteration:
         else:
             sent[name] = np.where(fired[:, None], value, sent[name])
 
+    def finish(self, revision: Sequence[Change] = ()) -> None:
+        """Finish the round whose messages have been delivered.
+
+        A `revision` has a change for each agent. It is learnt only after the round's messages have
+        been sent, so those are mixed first, and have nothing in any new rows.
+        """
+        mixed = self._links.mix(self.state.sent)
+        if revision:
+            self.apply(revision)
+            sent = self.state.sent
+            mixed = {name: padded(total, sent[name].shape[1]) for name, total in mixed.items()}
+        self.step(mixed)
+
     def step(self, mixed: Mapping[str, Array]) -> None:
-        """Finish the round, given R x̂ or C ŝ for each variable that travels."""
+        """Apply the update rule, given R x̂ or C ŝ for each variable that travels."""
         # Nothing is done in place: on a node's single number, that costs numpy more than twice.
         state, dispatch, damping = self.state, self._dispatch, self.damping
         exchange = {}
@@ -197,56 +216,38 @@ class Iteration:
             self.state.set(name, self.state.value(name) + self.damping * amount)
 
     def apply(self, changes: Sequence[Change]) -> None:
-        """Begin an interval, with one change for each agent. All have the same tuning.
+        """Take one change for each agent, all with the same tuning. May raise ValueError.
 
         New demand goes into the mismatch, so the invariant holds throughout.
         """
-        pairs = zip(changes, self.demand.tolist(), strict=True)
-        rows = [change.demand or before for change, before in pairs]
-        demand = np.array(rows, float).reshape(self.demand.shape)
-        columns = self.state.watched.columns if self.state.watched else 1.0
-        self.state.mismatch = self.state.mismatch + columns * (demand - self.demand)
-        self.demand = demand
-        outlook = next((change.outlook for change in changes if change.outlook), None)
-        if outlook or any(change.limits for change in changes):
-            self._units = [
-                changed(units, change) for units, change in zip(self._units, changes, strict=True)
-            ]
-            periods = outlook.periods if outlook else None
-            self.fleet = Fleet(self._units, self.fleet.resources, periods)
-            self._dispatch = Dispatch(self.fleet, self.state.output)
-        self.retune(changes[0].tuning)
+        before, after, state = self.problem, changed(self.problem, changes), self.state
+        self.problem, rows = after, len(before.rows)
+        state.tuning = changes[0].tuning or state.tuning
+        state.output = carried_over(state.output, before, after)
+        if after is not before:
+            state.mismatch = state.mismatch + (after.demand[:, :rows] - before.demand)
+        self._prepare_answers()
+        if len(after.rows) > rows:
+            self._widen()
 
     def reprice(self, costs: Sequence[Sequence[Cost]]) -> None:
-        """Give each agent's units these costs, from the next change of limits on."""
-        self._units = [with_costs(*pair) for pair in zip(self._units, costs, strict=True)]
+        """Give each agent's units these costs."""
+        units = [with_costs(*pair) for pair in zip(self.problem.units, costs, strict=True)]
+        self.problem = replace(self.problem, units=units)
 
-    def retune(self, tuning: Sequence[float]) -> None:
-        """Take the coordinator's new tuning. An empty sequence changes nothing."""
-        if len(tuning):
-            self.state.tuning = Tuning(*map(float, tuning))
+    def in_transit(self) -> Array | None:
+        """See `IncomingLinks.in_transit`."""
+        return self._links.in_transit()
 
-    def watch(self, news: Sequence[LineNews]) -> None:
-        """Take each agent's news of the lines. `node.algorithm.widening` does the rest."""
-        if not (self.state.watched and len(news) == len(self.demand)):
-            raise ValueError("news of lines that does not fit these agents")
-        self.state = after_news(self.state, news)
-        self.variables.widen(self.state.price.shape[1])
-
-    def restart_trigger(self) -> None:
-        """Give the trigger its first memory again."""
-        self.state.trigger_memory = self.trigger.start(self._triggers_view())
-
-    def save(self, links: bytes = b"") -> bytes:
-        """Everything that changes from round to round, with what imperfect `links` have saved."""
-        return snapshot.save(self.state, self.variables, self.fleet, links)
+    def save(self) -> bytes:
+        """Everything that changes from round to round, apart from the problem."""
+        return snapshot.save(self.state, self.variables, self.problem, self._links.save())
 
     def load(self, data: bytes) -> None:
-        """Go back to a state from `save`. Data that cannot be one changes nothing."""
-        if self.state.watched:
-            self.watch(snapshot.watched_lines(data))
-            self.restart_trigger()
-        self.state = snapshot.load(data, self.state, self.variables, self.fleet)
+        """Go back to a state that was saved under the present problem. May raise ValueError."""
+        self.state = snapshot.load(data, self.state, self.variables, self.problem)
+        self._prepare_answers()
+        self._links.load(snapshot.saved_links(data))
 
     def rejoin(self, data: bytes) -> None:
         """Start among other members from a saved price, output and memory, with nothing sent yet.
@@ -256,13 +257,43 @@ class Iteration:
         fresh = self.state
         if self._remembers_links:  # They may be others now, so the memory starts anew.
             fresh = structs.replace(fresh, memory={})
-        self.state = snapshot.load(data, fresh, self.variables, self.fleet, same_links=False)
+        self.state = snapshot.load(data, fresh, self.variables, self.problem, same_links=False)
         self.state.tuning, self.state.sent = fresh.tuning, fresh.sent
-        self.state.mismatch = self.demand - self.state.allocation
+        self.state.mismatch = self.problem.demand - self.state.allocation
         if self._remembers_links:
-            self.state.memory = self.algorithm.start(self._algorithms_view({}))
-            self.state.memory.pop("price", None)
-        self.restart_trigger()
+            self.state.memory = self._first_memory()
+        self.state.trigger_memory = self.trigger.start(self._triggers_view())
+
+    def _prepare_answers(self) -> None:
+        """Follow a change of the problem or the tuning."""
+        self._metric = unpack_metric(self.state.tuning.metric, self.problem)
+        self._dispatch = Dispatch(self.problem, self._metric, self.state.output)
+
+    def _widen(self) -> None:
+        """Give every variable a column for each new row. In the memories, `start` fills those."""
+        self.state = state = widened(self.state, self.problem)
+        if self.neighbourhood:
+            self.neighbourhood.listen(None, ())
+        state.memory = with_new_columns(state.memory, self._first_memory())
+        first = self.trigger.start(self._triggers_view())
+        state.trigger_memory = with_new_columns(state.trigger_memory, first)
+        pad_sent_values(state)
+        self.variables = self._list_variables()
+        self._links.widen(self.variables)
+        self.connect(self._links)
+
+    def _first_memory(self) -> dict[str, Array]:
+        memory = self.algorithm.start(self._algorithms_view({}))
+        memory.pop("price", None)
+        return memory
+
+    def _list_variables(self) -> Variables:
+        method, algorithm = self._method, self.algorithm
+        widths = {name: sent.shape[1] for name, sent in self.state.sent.items()}
+        # Differences do not survive a lost or overtaken message, so imperfect links take none.
+        scales = None if method.imperfections else self.trigger.scales()
+        dtypes = algorithm.dtypes if isinstance(algorithm, GuardedAlgorithm) else None
+        return Variables((algorithm.pull, algorithm.push), widths, scales, dtypes, method.repairs)
 
     def cost(self) -> float:
         """The total cost of the units' outputs, constants included."""
@@ -284,8 +315,9 @@ class Iteration:
             state.mismatch,
             state.sent["mismatch"],
             state.trigger_memory,
+            state.tuning.thresholds,
             neighbourhood=self.neighbourhood,
-            watched=state.watched,
+            metric=self._metric,
         )
 
     def _algorithms_view(self, exchange: dict[str, Array]) -> Round:
@@ -295,7 +327,7 @@ class Iteration:
             self.damping * state.tuning.step,
             state.tuning,
             self._ids,
-            self.demand,
+            self.problem.demand,
             state.price,
             state.mismatch,
             state.allocation,
@@ -303,5 +335,5 @@ class Iteration:
             exchange,
             self._dispatch.answer,
             neighbourhood=self.neighbourhood,
-            watched=state.watched,
+            metric=self._metric,
         )

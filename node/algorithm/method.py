@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from node.algorithm.links.loss_schedule import Imperfections
-from node.algorithm.nodal import Nodal
 from node.algorithm.plugins.guard import Guard
 from node.algorithm.rules.tracking import Algorithm, Tracking
 from node.algorithm.rules.triggers import Trigger
@@ -62,7 +61,7 @@ class Method(NamedTuple):
     @property
     def allocates_its_answer(self) -> bool:
         """Whether each allocation is known to be the last `now.answer`, as in all our rules."""
-        return isinstance(self.algorithm, Tracking | Nodal)
+        return isinstance(self.algorithm, Tracking)
 
     def select(self, agent: int) -> "Method":
         """The method of one agent, which says nothing about the others."""

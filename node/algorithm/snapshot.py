@@ -7,14 +7,12 @@ from msgspec import DecodeError, msgpack
 
 from node.algorithm.links.sent_by_link import SentByLink
 from node.algorithm.links.variables import PULL, PUSH, Variable, Variables
+from node.algorithm.problem.model import Problem
 from node.algorithm.state import SavedSentByLink, Snapshot, State
-from node.algorithm.tuning import Tuning
-from node.algorithm.watched import LineNews
 from node.arrays import Array
-from node.costs.fleet import Fleet
 
 
-def save(state: State, variables: Variables, fleet: Fleet, links: bytes = b"") -> bytes:
+def save(state: State, variables: Variables, problem: Problem, links: bytes = b"") -> bytes:
     """The state as a `Snapshot`. Its bytes are paid for, so it leaves out what can be derived."""
     saved = Snapshot(
         price=_flat(state.price),
@@ -23,12 +21,12 @@ def save(state: State, variables: Variables, fleet: Fleet, links: bytes = b"") -
         sent_mismatch=_flat(state.sent["mismatch"]),
         output=_flat(state.output),
         residual=_flat(state.residual),
-        tuning=Tuning(*map(float, state.tuning)),
+        tuning=state.tuning.in_floats(),
         trigger_memory={name: _flat(array) for name, array in state.trigger_memory.items()},
         memory={name: _flat(array) for name, array in state.memory.items()},
         links=links,
     )
-    if not np.array_equal(state.allocation, fleet.total(state.output)):
+    if not np.array_equal(state.allocation, problem.allocation(state.output)):
         saved.allocation = _flat(state.allocation)
     if state.sent.keys() - {"price", "mismatch"}:
         saved.sent = (
@@ -36,22 +34,12 @@ def save(state: State, variables: Variables, fleet: Fleet, links: bytes = b"") -
             _side_by_side(state.sent, variables.on_graph[PUSH]),
         )
     if state.sent_by_link:
-        saved.sends = _saved_sends(state.sent_by_link)
-    if state.watched:
-        saved.watched = state.watched.as_news()
+        saved.sent_by_link = _saved_record(state.sent_by_link)
     return msgpack.encode(saved)
 
 
-def watched_lines(data: bytes) -> list[LineNews]:
-    """What a saved state knew of the lines, which decides its shapes. May raise ValueError."""
-    try:
-        return msgpack.decode(data, type=Snapshot).watched
-    except DecodeError as error:
-        raise ValueError(f"a saved state does not fit: {error}.") from None
-
-
 def load(
-    data: bytes, like: State, variables: Variables, fleet: Fleet, *, same_links: bool = True
+    data: bytes, like: State, variables: Variables, problem: Problem, *, same_links: bool = True
 ) -> State:
     """The saved state, in the shapes of `like`. Raises ValueError if it does not fit them.
 
@@ -60,23 +48,22 @@ def load(
     try:
         saved = msgpack.decode(data, type=Snapshot)
         if not same_links:
-            saved.sends, saved.trigger_memory = None, {}
+            saved.sent_by_link, saved.trigger_memory = None, {}
         shape = like.price.shape
         output = np.reshape(saved.output, like.output.shape)
         return State(
             price=np.reshape(saved.price, shape),
             mismatch=np.reshape(saved.mismatch, shape),
-            allocation=np.reshape(saved.allocation or fleet.total(output), shape),
+            allocation=np.reshape(saved.allocation or problem.allocation(output), shape),
             output=output,
             residual=np.reshape(saved.residual, like.residual.shape),
             tuning=saved.tuning,
             sent=_restored_sent(saved, like, variables),
             memory=_restored_memory(saved.memory, like.memory),
             trigger_memory=_restored_memory(saved.trigger_memory, like.trigger_memory),
-            sent_by_link=_restored_sends(saved.sends, variables)
-            if saved.sends
+            sent_by_link=_restored_record(saved.sent_by_link, variables)
+            if saved.sent_by_link
             else like.sent_by_link,
-            watched=like.watched,
         )
     except (DecodeError, ValueError) as error:
         raise ValueError(f"a saved state does not fit: {error}.") from None
@@ -114,22 +101,22 @@ def _restored_sent(saved: Snapshot, like: State, variables: Variables) -> dict[s
     return sent
 
 
-def _saved_sends(sends: SentByLink) -> SavedSentByLink:
+def _saved_record(record: SentByLink) -> SavedSentByLink:
     return SavedSentByLink(
-        by_agent=(sends.by_agent[PULL].tolist(), sends.by_agent[PUSH].tolist()),
-        by_link=None if sends.by_link is None else sends.by_link.tolist(),
-        values={name: _flat(array) for name, array in sends.values.items()},
+        by_agent=(record.by_agent[PULL].tolist(), record.by_agent[PUSH].tolist()),
+        by_link=None if record.by_link is None else record.by_link.tolist(),
+        values={name: _flat(array) for name, array in record.values.items()},
     )
 
 
-def _restored_sends(saved: SavedSentByLink, variables: Variables) -> SentByLink:
-    sends = SentByLink((np.array(saved.by_agent[PULL]), np.array(saved.by_agent[PUSH])))
+def _restored_record(saved: SavedSentByLink, variables: Variables) -> SentByLink:
+    record = SentByLink((np.array(saved.by_agent[PULL]), np.array(saved.by_agent[PUSH])))
     if saved.by_link is not None:
-        sends.by_link = np.array(saved.by_link, np.int64)
+        record.by_link = np.array(saved.by_link, np.int64)
         for variable in variables.travelling:
             shape = len(saved.by_link), variable.width
-            sends.values[variable.name] = np.reshape(saved.values.get(variable.name, []), shape)
-    return sends
+            record.values[variable.name] = np.reshape(saved.values.get(variable.name, []), shape)
+    return record
 
 
 def _restored_memory(

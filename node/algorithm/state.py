@@ -9,9 +9,10 @@ from msgspec import Struct
 from node.algorithm.links.draws import Draws
 from node.algorithm.links.neighbourhood import Links, Neighbourhood, not_sent
 from node.algorithm.links.sent_by_link import SentByLink
+from node.algorithm.problem.metric import IDENTITY, Metric
+from node.algorithm.problem.model import Problem
 from node.algorithm.tuning import Tuning
 from node.algorithm.user_errors import PlainError
-from node.algorithm.watched import LineNews, Watched
 from node.arrays import Array, Number
 
 CORE = "price", "mismatch", "allocation"
@@ -21,7 +22,8 @@ CORE = "price", "mismatch", "allocation"
 class State(Struct, kw_only=True):
     """All that changes from round to round. Its arrays are replaced, and never written to.
 
-    Rows are agents, except in `output`, where they are units.
+    Arrays have a row for each agent and a column for each of the problem's rows, except `output`,
+    which is by unit and resource.
     """
 
     price: Array
@@ -39,18 +41,17 @@ class State(Struct, kw_only=True):
     trigger_memory: dict[str, Array]
     sent_by_link: SentByLink | None = None
     """What the outgoing links were told, if the method has a user's class."""
-    watched: Watched | None = None
-    """Under line limits, what the agents know of the lines. Each is a column after the first."""
 
     @classmethod
-    def first(cls, demand: Array, units: int, tuning: Tuning) -> "State":
+    def first(cls, problem: Problem, tuning: Tuning) -> "State":
         """Where every rule starts: x = w = 0 and s = d, with nothing sent."""
+        demand = problem.demand
         zeros = np.zeros(demand.shape)
         return cls(
             price=zeros,
             mismatch=demand,
             allocation=zeros,
-            output=np.zeros((units, demand.shape[1])),
+            output=np.zeros((problem.fleet.size, problem.resources)),
             residual=np.zeros(len(demand)),
             tuning=tuning,
             sent={"price": zeros, "mismatch": zeros},
@@ -95,20 +96,21 @@ class Snapshot(Struct, array_like=True):
     trigger_memory: dict[str, list[Number]]
     memory: dict[str, list[Number]] = {}
     allocation: list[Number] = []
-    """Empty if it is the sum of `output`."""
+    """Empty if it follows from `output`."""
     sent: tuple[list[Number], list[Number]] | None = None
     """Each graph's sent values side by side, if there are others than price and mismatch."""
-    sends: SavedSentByLink | None = None
+    sent_by_link: SavedSentByLink | None = None
     links: bytes = b""
     """What the agent's links hold, if they are imperfect."""
-    watched: list[LineNews] = []
 
 
 class _View(Struct, frozen=True, gc=False, kw_only=True):
-    """What both triggers and algorithms can see of their links."""
+    """What both triggers and algorithms can see: their links, and the tuning's metric."""
 
     neighbourhood: Neighbourhood | None = None
-    watched: Watched | None = None
+    metric: Metric = IDENTITY
+    watched: None = None
+    """Unused. It is an argument that a release took."""
 
     @property
     def inlinks(self) -> Links:
@@ -157,16 +159,16 @@ class Now(_View, frozen=True, gc=False):
     mismatch: Array
     sent_mismatch: Array
     memory: dict[str, Array]
+    tuned_thresholds: tuple[float, float] | None = None
 
 
 class Answer(Protocol):
     """Each agent's best allocation at its own row of `price`: argmin F(w) − priceᵀw.
 
     With an `inertia` ρ, each unit also pays for moving from its last output; see `node.costs`.
-    It is one number, or a column with a row for each agent.
     """
 
-    def __call__(self, price: Array, inertia: float | Array = 0.0) -> Array: ...
+    def __call__(self, price: Array, inertia: float = 0.0) -> Array: ...
 
 
 class Round(_View, frozen=True, gc=False):
@@ -201,10 +203,3 @@ class Round(_View, frozen=True, gc=False):
                 raise PlainError("nothing has been sent yet, so start has nothing to mix")
             raise not_sent(name, self.exchange)
         return self.value(name) + self.exchange[name]
-
-
-def lengths(vectors: Array) -> Array:
-    """The Euclidean length of each row, added in column order whatever the number of rows."""
-    if vectors.shape[1] == 1:
-        return np.abs(vectors[:, 0])
-    return np.sqrt(np.add.accumulate(vectors * vectors, axis=1)[:, -1])

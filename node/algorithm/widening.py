@@ -1,32 +1,37 @@
-"""How both engines take news of the lines, which may add resources in the middle of a run.
+"""How a `State` grows when its problem gains rows."""
 
-The news comes with a round whose messages have been sent already. So they are mixed first, and
-everything is then padded with zeros: nobody has yet sent anything of a new line.
-"""
+from collections.abc import Mapping
 
-from collections.abc import Sequence
+import numpy as np
+from msgspec import structs
 
-from node.algorithm.iteration import Iteration
-from node.algorithm.links.exchange import Exchange
-from node.algorithm.links.imperfect import ImperfectLinks
-from node.algorithm.watched import LineNews
+from node.algorithm.problem.model import Problem
+from node.algorithm.state import State
 from node.arrays import Array, padded
 
 
-def take_news(
-    news: Sequence[LineNews],
-    mixed: dict[str, Array],
-    iteration: Iteration,
-    exchange: Exchange,
-    links: ImperfectLinks | None,
-) -> dict[str, Array]:
-    """Give each agent its news. Returns this round's `mixed` values, as `Iteration.step` needs."""
-    iteration.watch(news)
-    if not news[0].factors:
-        return mixed
-    exchange.widen()
-    if links:
-        links.widen()
-    iteration.restart_trigger()  # Its memory may have a column for each resource.
-    width = iteration.state.price.shape[1]
-    return {name: padded(total, width) for name, total in mixed.items()}
+def widened(state: State, problem: Problem) -> State:
+    """With price, mismatch and allocation in the new rows. The outputs must fit the problem."""
+    known, width = state.price.shape[1], len(problem.rows)
+    mismatch = padded(state.mismatch, width)
+    mismatch[:, known:] = [row.first_mismatch for row in problem.rows[known:]]
+    allocation = np.hstack([state.allocation, problem.allocation(state.output)[:, known:]])
+    sent = state.sent | {name: padded(state.sent[name], width) for name in ("price", "mismatch")}
+    price = padded(state.price, width)
+    return structs.replace(state, price=price, mismatch=mismatch, allocation=allocation, sent=sent)
+
+
+def with_new_columns(memory: Mapping[str, Array], first: Mapping[str, Array]) -> dict[str, Array]:
+    """Each variable in the shape of its `first` value, which fills only the new entries."""
+    grown = {name: np.array(value) for name, value in first.items()}
+    for name in memory.keys() & grown.keys():
+        shared = tuple(slice(size) for size in map(min, memory[name].shape, grown[name].shape))
+        grown[name][shared] = memory[name][shared]
+    return grown
+
+
+def pad_sent_values(state: State) -> None:
+    """Make the record of what was sent as wide as the variables are now."""
+    for record in state.sent, state.sent_by_link.values if state.sent_by_link else {}:
+        for name, values in record.items():
+            record[name] = padded(values, state.value(name).shape[1])

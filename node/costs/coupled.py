@@ -40,7 +40,7 @@ class Coupled(Family):
         return float(np.maximum(self.region.excess(output[0]), super().violation(output)))
 
     def respond(self, price: Array, inertia: Array | None, previous: Array) -> Array:
-        weight = 0.0 if inertia is None else float(inertia[0, 0])
+        weight = 0.0 if inertia is None else inertia[0]
 
         def gradient(point: Array) -> Array:
             slope: Array = (self.marginal(point[None]) - price + weight * (point - previous))[0]
@@ -174,13 +174,15 @@ class ConstrainedSegments(Coupled):
         self._total = np.kron(self._identity, np.ones(count))
         self._pieces = self.region.in_pieces(low, high)
         self._shape = self._total.T @ self._total + _PIECE_INERTIA * np.eye(count * resources)
+        self._resource_of_piece = np.repeat(np.arange(resources), count)
 
     def respond(self, price: Array, inertia: Array | None, previous: Array) -> Array:
         if inertia is None:  # only fixed units come without inertia
             return self.clip(previous)
         pieces = self._pieces.clip((previous.T - self._offsets).ravel())
         slope = (self._curve.rates[:, 0, 0] - price.T).ravel()
-        best = self._pieces.minimise(inertia * self._shape, slope, pieces)
+        by_piece = np.broadcast_to(inertia, price.shape)[0, self._resource_of_piece]
+        best = self._pieces.minimise(by_piece * self._shape, slope, pieces)
         return self.clip((self._total * best).sum(axis=1)[None])
 
     def hessian(self, point: Array) -> Array:

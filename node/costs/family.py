@@ -20,7 +20,7 @@ class Family(ABC):
 
     @abstractmethod
     def respond(self, price: Array, inertia: Array | None, previous: Array) -> Array:
-        """The best outputs at these prices. `inertia` is one column, or None for none at all."""
+        """The best outputs at these prices. `inertia` is one column, a table, or None."""
 
     @abstractmethod
     def value(self, output: Array) -> float:

@@ -19,16 +19,14 @@ from typing import Annotated, Literal, TypeVar
 from msgspec import NODEFAULT, DecodeError, Meta, Struct, structs
 from msgspec.msgpack import Decoder, Encoder
 
-from node.algorithm.change import Change as Change
-from node.algorithm.change import Limits as Limits
-from node.algorithm.change import Outlook
 from node.algorithm.links.loss_schedule import Imperfections
+from node.algorithm.problem.change import Change as Change
+from node.algorithm.problem.change import Limits as Limits
 from node.algorithm.tuning import Tuning
-from node.algorithm.watched import LineNews
 from node.arrays import LARGEST, Number
 from node.costs.units import Ramp, Storage
 
-PROTOCOL = 4
+PROTOCOL = 5
 # In bytes, either way between a node and the coordinator. An agent's units and snapshot may be
 # large, but not without limit; `coordinator.protocol.sizes` refuses an agent that would pass it.
 LARGEST_MESSAGE = 2**26
@@ -184,19 +182,24 @@ class Report(Message, tag=2):
     """A command is done.
 
     `sent` is price events, mismatch events and broadcasts since the last command. Once a trigger
-    chooses links, it goes on with how many of the broadcasts each sink was left out of. `values` is
-    price, mismatch, allocation and residual, and under repair the mismatch in transit. Under line
-    limits, it ends with each unit's output. After paced rounds, `timing` is updates applied in this
-    generation, and the rounds by which this epoch's came late, added up. A command to save is
-    answered with `state`, `counters` and `appraisal` too. A `Survey` is answered with `demand` and
-    `span`.
+    chooses links, `skipped` has how many of those broadcasts each sink was left out of. The agent's
+    values follow, as in an `Observation`, with the outputs unit after unit. After paced rounds,
+    `timing` is updates applied in this generation, and the rounds by which this epoch's came late,
+    added up. A command to save is answered with `state`, `counters` and `appraisal` too. A `Survey`
+    is answered with `demand` and `span`.
     """
 
     generation: Count
     serial: Count
-    sent: Annotated[tuple[Count, ...], Meta(min_length=3)]
-    values: list[Number]
+    sent: tuple[Count, Count, Count]
+    price: list[Number]
+    mismatch: list[Number]
+    allocation: list[Number]
+    residual: Number
     timing: tuple[Count, Count] | None = None
+    in_transit: list[Number] = []
+    output: list[Number] = []
+    skipped: list[Count] = []
     state: bytes = b""
     counters: list[Count] = []
     appraisal: Appraisal | None = None
@@ -309,9 +312,9 @@ class Assign(Message, tag=4):
     `pull` and `push` are its rows of the weight matrices, as (source, weight) in the order of
     addition; source -1 is the node itself. `units` is None when the cost is code, which the node
     must already hold. `state` is the snapshot to start from, at `round`. The interval began at
-    round `origin`, and `limits`, if any, replace those of the units. For a user's class and for
-    imperfect links, `shares` has the pull and the push weight of each sink. `imperfections` has
-    only the outages that can touch the node's incoming links.
+    round `origin`, and `change` leads to the problem that was held by then, which may come to
+    have `most_rows`. For a user's class and for imperfect links, `shares` has the pull and the push
+    weight of each sink. `imperfections` has only the outages that can touch the incoming links.
     """
 
     generation: Count
@@ -330,10 +333,10 @@ class Assign(Message, tag=4):
     round: Count = 0
     state: bytes = b""
     origin: Count = 0
-    limits: Limits = []
-    live: Wait | None = None
     agents: Count = 1
-    outlook: Outlook | None = None
+    change: Change | None = None
+    live: Wait | None = None
+    most_rows: Count = 0
     seed: Count = 0
     shares: list[tuple[Number, Number]] = []
     imperfections: Imperfections | None = None
@@ -355,14 +358,13 @@ class Open(Command, tag=5):
 class Step(Command, tag=6):
     """Hear all sources but the `silent`, finish the round, and open the next unless on `hold`.
 
-    After a review, it has the new `tuning`, and under line limits the agent's news of the `lines`.
+    After a review, it may have a `revision` of the tuning or the problem.
     """
 
     silent: set[Count]
     save: bool = False
     hold: bool = False
-    tuning: list[Number] = []
-    lines: LineNews | None = None
+    revision: Change | None = None
 
 
 class Run(Command, tag=7):
@@ -371,9 +373,8 @@ class Run(Command, tag=7):
     until: Count
     period: Count
     save: bool = False
-    tuning: list[Number] = []
     change: Change | None = None
-    lines: LineNews | None = None
+    revision: Change | None = None
 
 
 class Settle(Command, tag=8):
@@ -437,14 +438,19 @@ def decode(decoder: Decoder[_T], data: bytes) -> _T:
 
 
 def encode_briefly(message: Message) -> bytes:
-    """As `encode`, but if all optional fields are at their defaults, they are left to the decoder.
+    """As `encode`, but optional fields at the end that have their defaults are left to the decoder.
 
     So a round does not pay for what only some options use. msgspec's `omit_defaults` does nothing
     for arrays.
     """
     tag, required, defaults = _layout(type(message))
     values = structs.astuple(message)
-    return encode(tag + values[:required] if values[required:] == defaults else message)
+    if values[required:] == defaults:
+        return encode(tag + values[:required])
+    end = len(values)
+    while values[end - 1] == defaults[end - 1 - required]:
+        end -= 1
+    return encode(tag + values[:end])
 
 
 @cache
@@ -476,8 +482,3 @@ def check_range(values: list[float]) -> None:
     """Raise BlowUpError unless the wire can carry these numbers."""
     if not sum(map(abs, values)) < LARGEST:  # Written so that NaN fails too.
         raise BlowUpError
-
-
-def compact(values: list[float]) -> list[float]:
-    """The same numbers, with zeros as integers: one byte each instead of nine."""
-    return [value or 0 for value in values]

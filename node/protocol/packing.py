@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from node.algorithm.change import as_limit
 from node.algorithm.method import Method
-from node.algorithm.nodal import Nodal
 from node.algorithm.plugins.guard import Guard, GuardedAlgorithm, GuardedTrigger
+from node.algorithm.problem.change import as_floats, as_limit
 from node.algorithm.rules.proximal import Proximal
 from node.algorithm.rules.tracking import Algorithm, Surplus, Tracking
 from node.algorithm.rules.triggers import TRIGGERS, Trigger
 from node.algorithm.tuning import Tuning
 from node.costs.units import Cost, Piecewise, Polynomial, Quadratic, Unit, ramp_of
 from node.protocol.local_inputs import LocalInputs
-from node.protocol.messages import Assign, Limits, PackedPart, PackedPlugin, PackedUnit
+from node.protocol.messages import Assign, PackedPart, PackedPlugin, PackedUnit
 
 _POLYNOMIAL, _PIECEWISE, _QUADRATIC = range(3)
-_RULES = Tracking, Surplus, Proximal, Nodal
+_RULES = Tracking, Surplus, Proximal
 Packed = PackedPart | PackedPlugin
 
 
@@ -37,9 +36,9 @@ def pack_units(units: Sequence[Unit]) -> list[PackedUnit] | None:
                 kind, rows = _QUADRATIC, [constant, linear, *matrix]
             case _:
                 return None
-        constraints = [(_floats(row), float(bound)) for row, bound in unit.constraints]
-        cost = [_floats(row) for row in rows]
-        low, high = _floats(unit.min), _floats(unit.max)
+        constraints = [(as_floats(row), float(bound)) for row, bound in unit.constraints]
+        cost = [as_floats(row) for row in rows]
+        low, high = as_floats(unit.min), as_floats(unit.max)
         packed.append(PackedUnit(kind, cost, low, high, constraints, ramp_of(unit), unit.storage))
     return packed
 
@@ -64,15 +63,10 @@ def unpack_unit(packed: PackedUnit) -> Unit:
     )
 
 
-def pack_limits(units: Sequence[Unit], before: Sequence[Unit]) -> Limits:
-    """The units' limits, or nothing if they are as `before`."""
-    return [] if units == before else [(_floats(unit.min), _floats(unit.max)) for unit in units]
-
-
 def pack_method(method: Method) -> tuple[Packed, Packed, Tuning]:
     """One agent's method, for its assignment."""
     algorithm, trigger = _pack(method.algorithm, _RULES), _pack(method.trigger, TRIGGERS)
-    return algorithm, trigger, Tuning(*map(float, method.tuning))
+    return algorithm, trigger, method.tuning.in_floats()
 
 
 def _pack(part: Algorithm | Trigger, kinds: Sequence[Any]) -> Packed:
@@ -99,7 +93,3 @@ def unpack_method(assignment: Assign, local_inputs: LocalInputs) -> Method:
 def _unpack(part: PackedPart, kinds: Sequence[Any]) -> Any:
     settings = [np.array(value) if isinstance(value, list) else value for value in part.settings]
     return kinds[part.kind](*settings)
-
-
-def _floats(values: Sequence[float] | float) -> list[float]:
-    return [float(value) for value in np.atleast_1d(values)]

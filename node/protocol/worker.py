@@ -6,23 +6,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from node.algorithm.change import Change, with_limits
 from node.algorithm.iteration import Iteration
-from node.algorithm.links.imperfect import ImperfectLinks
 from node.algorithm.links.variables import PULL, PUSH
 from node.algorithm.method import Method
-from node.algorithm.nodal import Nodal
-from node.algorithm.snapshot import saved_links
-from node.algorithm.watched import LineNews
-from node.algorithm.widening import take_news
-from node.arrays import Array, Flags, Ints
+from node.algorithm.problem.change import Change
+from node.algorithm.problem.model import Problem
+from node.arrays import Array, Flags, Ints, compact
 from node.costs.units import Unit
 from node.protocol import messages
 from node.protocol.appraisal import Appraiser
 from node.protocol.links.inbox import Inbox
-from node.protocol.links.layout import layout_of, loss_schedule_of
+from node.protocol.links.layout import layout_of
 from node.protocol.links.outbox import Held, Outbox, Outlet
-from node.protocol.messages import check_range, compact
+from node.protocol.messages import check_range
 
 _MICROSECOND = 1e-6
 
@@ -38,33 +34,24 @@ class Worker:
         outlet: Outlet,
         appraise: Appraiser,
     ) -> None:
-        demand, units = np.array([assignment.demand]), with_limits(units, assignment.limits)
+        problem = Problem.of_balances(np.array([assignment.demand]), [units])
         layout = layout_of(assignment) if method.needs_layout else None
         self.iteration = iteration = Iteration(
-            method, demand, [units], [assignment.id], layout=layout, rounds=assignment.round
+            method, problem, [assignment.id], layout, assignment.round
         )
-        if assignment.outlook:
-            iteration.apply([Change(outlook=assignment.outlook)])
+        self.inbox = Inbox(assignment, iteration, layout)
+        iteration.connect(self.inbox.incoming)
+        if assignment.change:
+            iteration.apply([assignment.change])
+            self.inbox.widen(iteration.variables)
         if assignment.state and assignment.live:
             with suppress(ValueError):  # The site has other units now, and starts from zero.
                 iteration.rejoin(assignment.state)
         elif assignment.state:
             iteration.load(assignment.state)
-        widest = method.algorithm.widest if isinstance(method.algorithm, Nodal) else 0
-        self.inbox = Inbox(assignment, iteration.variables, widest)
-        self._links: ImperfectLinks | None = None
-        """What stands between the inbox and its exchange, if links are imperfect."""
-        if layout and (fates := loss_schedule_of(assignment)):
-            exchange = self.inbox.exchange
-            self._links = ImperfectLinks(iteration, layout, exchange, fates, assignment.round)
-            if assignment.state and not assignment.live:
-                self._links.load(saved_links(assignment.state))
-        self._tracks_transit = method.tracks_transit
-        if iteration.neighbourhood:
-            hearing = self._links or self.inbox
-            iteration.neighbourhood.listen(hearing, iteration.variables.travelling)
         self.outbox = Outbox(assignment, iteration.variables, self._held(assignment), outlet)
-        self.width = sum(self.inbox.most_numbers)
+        growth = math.ceil(max(assignment.most_rows / len(iteration.problem.rows), 1))
+        self.width = growth * sum(iteration.variables.message_widths)
         """The most numbers in an update."""
         self.command: messages.Command | None = None
         """The latest that was begun."""
@@ -76,7 +63,7 @@ class Worker:
         self._appraise = appraise
         self._origin = assignment.origin
         """The round in which the interval began."""
-        self._line_news: LineNews | None = None
+        self._revision: list[Change] = []
         """What is to be taken up in this round, once the neighbours' values are mixed."""
         self._opened = False
         """Whether this round's triggers have been decided."""
@@ -108,16 +95,20 @@ class Worker:
         if change is None:
             return
         self.iteration.apply([change])
+        self._follow_variables()
         self._origin = self.round
 
+    def _follow_variables(self) -> None:
+        """A change may have added rows, and so widened the messages."""
+        self.inbox.widen(self.iteration.variables)
+        self.outbox.widen(self.iteration.variables)
+
     def _set_out(self, command: messages.Step | messages.Run) -> None:
-        """Leave a barrier. New tuning comes after the triggers, as those may be decided already."""
+        """Leave a barrier. A revision comes after the triggers, as those may be decided already."""
         self.outbox.forget(self.round)
         if not self._opened:
             self._open()
-        if command.tuning:
-            self.iteration.retune(command.tuning)
-        self._line_news = command.lines
+        self._revision = [command.revision] if command.revision else []
 
     def advance(self, now: float) -> messages.Report | None:
         """Do as much of the command as can be done. Returns its report when that is all of it."""
@@ -143,7 +134,7 @@ class Worker:
         self.waiting = [link.slot for link in links if link.received < command.due[link.slot]]
         if self.waiting:
             return False
-        self.inbox.catch_up(self.round)
+        self.inbox.deliver(self.round)
         return True
 
     def _run(self, command: messages.Run, now: float) -> bool:
@@ -178,7 +169,7 @@ class Worker:
             self._sent = sent[0] + pulls, sent[1] + pushes, sent[2] + 1
             if self.iteration.chosen:
                 self._post_to_chosen(self.iteration.chosen, pulled, pushed)
-            elif pushed and self._links:
+            elif pushed and self.inbox.imperfect:
                 self.outbox.post(self.round, pulled, pushed + self._totals(0))
             else:
                 self.outbox.post(self.round, pulled, pushed)
@@ -200,9 +191,9 @@ class Worker:
 
     def _totals(self, link: int) -> list[float]:
         """What ends a push message on an outgoing link. Until links are chosen, all agree."""
-        if not (self._links and self._sinks):
+        if not (self.inbox.imperfect and self._sinks):
             return []
-        totals: list[float] = self._links.given[link].tolist()
+        totals: list[float] = self.inbox.imperfect.given[link].tolist()
         check_range(totals)
         return totals
 
@@ -242,40 +233,40 @@ class Worker:
         self.iteration.credit(self.inbox.repair.take_owed())
 
     def _step(self) -> None:
-        inbox = self.inbox
-        if self._links:
-            inbox.hand_over(self._links)
-            mixed = self._links.mix()
-        else:
-            inbox.catch_up(self.round)
-            mixed = inbox.exchange.mix(self.iteration.state.sent)
-            if inbox.repair.is_open:
-                inbox.repair.add_to(mixed)
-        if self._line_news:
-            mixed = take_news([self._line_news], mixed, self.iteration, inbox.exchange, self._links)
-            self._line_news = None
-        self.iteration.step(mixed)
+        self.inbox.deliver(self.round)
+        self.iteration.finish(self._revision)
+        if self._revision:
+            self._revision = []
+            self._follow_variables()
         self.round += 1
         self._opened = False
 
     def _report(self, command: messages.Command, save: bool, then_open: bool) -> messages.Report:
-        state = self.iteration.state
-        values = _row(state.price) + _row(state.mismatch) + _row(state.allocation)
-        values += state.residual.tolist()
-        if self._links and self._tracks_transit:
-            values += _row(self._links.in_transit())
-        if state.watched:
-            values += state.output[:, 0].tolist()
-        check_range(values)
-        report = messages.Report(command.generation, command.serial, self._sent, compact(values))
+        iteration, state = self.iteration, self.iteration.state
+        price, mismatch = state.price.tolist()[0], state.mismatch.tolist()[0]
+        allocation, residual = state.allocation.tolist()[0], state.residual.item()
+        check_range([*price, *mismatch, *allocation, residual])
+        report = messages.Report(
+            command.generation,
+            command.serial,
+            self._sent,
+            price,
+            mismatch,
+            compact(allocation),
+            residual or 0,
+        )
+        if (in_transit := iteration.in_transit()) is not None:
+            report.in_transit = _checked(in_transit)
+        if not iteration.problem.is_plain:
+            report.output = _checked(state.output)
         if save:
-            report.state = self.iteration.save(self._links.save() if self._links else b"")
-            report.appraisal = self._appraise(self.iteration, command)
+            report.state = iteration.save()
+            report.appraisal = self._appraise(iteration, command)
         if then_open:  # After the snapshot, which must be of a round in which nothing is sent yet.
             self._open()
         report.sent, self._sent = self._sent, (0, 0, 0)
         if self._skipped:
-            report.sent, self._skipped = (*report.sent, *self._skipped), []
+            report.skipped, self._skipped = self._skipped, []
         return report
 
     def _paced_report(self, command: messages.Run | messages.Settle) -> messages.Report:
@@ -283,6 +274,13 @@ class Worker:
         report = self._report(command, save=command.save, then_open=False)
         report.timing = self.inbox.applied, self.inbox.lateness
         return report
+
+
+def _checked(table: Array) -> list[float]:
+    """A table's numbers for a report."""
+    numbers = table.ravel().tolist()
+    check_range(numbers)
+    return compact(numbers)
 
 
 def _row(table: Array | Ints) -> list[float]:

@@ -49,14 +49,14 @@ CHOICES = [
     Choice("algorithm", "ddgt", (table.PERIODIC,)),
     Choice("algorithm", "nn-surplus", (table.PERIODIC, table.SURPLUS)),
     Choice("algorithm", "et-nn-surplus", (table.SURPLUS,)),
-    Choice("algorithm", methods.Tracking(), (table.OWN_ALGORITHM,)),
-    Choice("algorithm", Renamed(), (table.OWN_ALGORITHM, table.OWN_VARIABLES)),
+    Choice("algorithm", methods.Tracking()),
+    Choice("algorithm", Renamed(), (table.OWN_VARIABLES,)),
     Choice("trigger", etdgt.Geometric(0.1, 0.7), (table.TRIGGER,)),
     Choice("trigger", "adaptive", (table.TRIGGER, table.RESHAPING)),
     Choice("trigger", methods.Paper(0.1, 0.7), (table.TRIGGER,)),
-    Choice("step", 0.2, (table.GIVEN_STEP,)),
+    Choice("step", 0.2),
     Choice("tolerance", 1e-4),
-    Choice("rounds", 120, (table.ROUNDS,)),
+    Choice("rounds", 200, (table.ROUNDS,)),
     Choice("max_rounds", 1000, (table.MAX_ROUNDS,)),
     Choice("sync", "paced", (table.PACED,)),
     Choice("timeout", 60),
@@ -92,7 +92,6 @@ COMMANDS = [
     (table.HORIZON, table.NO_PROFILE, "simulate ieee14 --horizon 2"),
     (table.STORAGE, table.SPLIT, "split ieee14-battery --out sites"),
     (table.STORAGE, table.DAY_OF_SCHEDULES, "simulate ../store.toml --profile ../day.csv"),
-    (table.LINE_LIMITS, table.RAMPED_DAY, "run ../ramp.toml --profile ../day.csv --line-limits"),
     (table.STACK, table.KEYS, "compose ieee14 --stack"),
     (table.STACK, table.INSECURE, "compose ieee14 --stack"),
     (table.PROFILE_READING, table.PROFILE_FILE, "simulate ieee14 --interval 5min"),
@@ -108,7 +107,8 @@ def small_case(resources=1, storage=False):
         )
         return Agent(id_, [demand + k for k in range(resources)], [unit, *stores])
 
-    agents, line = [agent("a", 4, 1), agent("b", 6, 2)], etdgt.Line("a", "b", 0.1, rating=10)
+    # The line fills: without its rating, a would send b at least 1.
+    agents, line = [agent("a", 4, 1), agent("b", 6, 2)], etdgt.Line("a", "b", 0.1, rating=0.5)
     return etdgt.build_case(agents, [("a", "b"), ("b", "a")], lines=[line])
 
 
@@ -176,6 +176,8 @@ def test_a_pair_runs_or_is_refused_by_name(tmp_path, one, other):
         return
     for outcome in outcomes(tmp_path, **options):
         assert outcome.verified, outcome.message
+        assert all(line.price > 0.1 for line in outcome.lines)
+        assert bool(outcome.lines) == ("line_limits" in options)
         assert outcome.rounds == options.get("rounds", outcome.rounds)
 
 
@@ -185,8 +187,6 @@ def test_a_pair_runs_or_is_refused_by_name(tmp_path, one, other):
 def test_a_command_refuses_by_name_and_writes_nothing(tmp_path, monkeypatch, feature, other, line):
     monkeypatch.chdir(tmp_path)
     (tmp_path.parent / "store.toml").write_text(case_to_toml(small_case(2, storage=True)))
-    ramped = case_to_toml(small_case()).replace("max = 30", "max = 30\nramp = 5")
-    (tmp_path.parent / "ramp.toml").write_text(ramped)
     (tmp_path.parent / "day.csv").write_text("time,a\nearly,4\nlate,5\n")
     (tmp_path / "network.toml").write_text(split_case(small_case())["network.toml"])
     (rule,) = (r for r in table.RULES if r.feature is feature and other in r.others)

@@ -88,8 +88,9 @@ class Exchange:
         """Set what links hold to whole values, as when they are first connected."""
         self._heard[variable.name][links] = values
 
-    def widen(self) -> None:
-        """Follow `Variables.widen`. Nothing has been sent of the new columns, so links hold 0."""
+    def widen(self, variables: Variables) -> None:
+        """Go on with wider variables. Nothing has been sent of the new columns, so links hold 0."""
+        self._variables, self._on_graph = variables.travelling, variables.on_graph
         for variable in self._variables:
             before = self._heard[variable.name]
             self._heard[variable.name] = self._weights[variable.graph].table(variable.width)

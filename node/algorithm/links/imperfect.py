@@ -5,16 +5,19 @@ Under repair, a push message has its values and then as many totals: the sum of 
 told in all earlier rounds. From those the receiver learns what it has not heard.
 """
 
+from collections.abc import Mapping
+from typing import Protocol
+
 import numpy as np
 from msgspec import DecodeError, Struct, msgpack
 
-from node.algorithm.iteration import Iteration
 from node.algorithm.links.exchange import Exchange
 from node.algorithm.links.loss_schedule import LOST, LossSchedule
+from node.algorithm.links.neighbourhood import OwnValues
 from node.algorithm.links.repair import Repair
 from node.algorithm.links.tables import Layout
 from node.algorithm.links.variables import PULL, PUSH, Variable, Variables
-from node.arrays import Array, Ints, Number, padded, rows_of, set_rows
+from node.arrays import Array, Ints, Number, rows_of, set_rows
 
 _NO_MESSAGE = -1
 
@@ -56,12 +59,6 @@ class _Lane:
         self.coming.reshape(-1)[rows] = round_
         set_rows(self.numbers.reshape(count * each, -1), rows, numbers)
 
-    def widen(self, width: int, parts: int) -> None:
-        """Pad the values of each message to this width, and its totals if it has two parts."""
-        before = np.split(self.numbers, parts, axis=2)
-        wider = np.concatenate([padded(part, width) for part in before], axis=2)
-        self.numbers = np.ascontiguousarray(wider)  # `put` writes to a flat view of it.
-
     def take(self, round_: int) -> tuple[Ints, Ints, Array]:
         """The links, rounds and numbers of the messages that are due, and were not overtaken."""
         place = round_ % len(self.coming)
@@ -71,8 +68,18 @@ class _Lane:
         return links, rounds, rows_of(self.numbers[place], links)
 
 
+class Senders(Protocol):
+    """The part of an `Iteration` that is needed here."""
+
+    variables: Variables
+    damping: float
+
+    @property
+    def state(self) -> OwnValues: ...
+
+
 class ImperfectLinks:
-    """The links of an iteration's agents, from the run's `round` on.
+    """The `IncomingLinks` of an iteration's agents, from the run's `round` on.
 
     The `exchange` must keep its tables as arrays, with a slot for each incoming link. A round is
     `post` for what was sent, and then `mix`.
@@ -80,17 +87,18 @@ class ImperfectLinks:
 
     def __init__(
         self,
-        iteration: Iteration,
+        iteration: Senders,
         layout: Layout,
         exchange: Exchange,
-        fates: LossSchedule,
+        loss_schedule: LossSchedule,
         round_: int = 0,
     ) -> None:
         self._iteration, self._layout = iteration, layout
-        self._exchange, self._loss_schedule = exchange, fates
-        self.round, self._delays = round_, fates.delays(round_)
-        variables, links = iteration.variables, len(layout.incoming)
-        places = fates.imperfections.delays[1] + 1
+        self._exchange, self._loss_schedule = exchange, loss_schedule
+        self.round, self._delays = round_, loss_schedule.delays(round_)
+        self._variables = variables = iteration.variables
+        links = len(layout.incoming)
+        places = loss_schedule.imperfections.delays[1] + 1
         self._lanes = [_Lane(places, links, width) for width in variables.message_widths]
         self._repair = Repair(exchange, links)
         self.given = np.zeros((len(layout.outgoing), variables.totals))
@@ -98,21 +106,16 @@ class ImperfectLinks:
         self._confirmed = np.zeros((links, variables.totals))
         """By incoming link, the totals that came with the values that it holds."""
 
-    @property
-    def _variables(self) -> Variables:
-        return self._iteration.variables
-
     def post(self, graph: int, links: Ints, numbers: Array) -> None:
         """Take this round's messages of one graph, with a row for each of some incoming links."""
         delays = self._delays[links]
         kept = np.flatnonzero(delays != LOST)
         self._lanes[graph].put(self.round, links[kept], delays[kept], rows_of(numbers, kept))
 
-    def mix(self) -> dict[str, Array]:
-        """Hear what is due, and end the round. Returns what `Iteration.step` takes."""
+    def mix(self, sent: Mapping[str, Array]) -> dict[str, Array]:
         for graph in PULL, PUSH:
             self._deliver(graph)
-        mixed = self._exchange.mix(self._iteration.state.sent)
+        mixed = self._exchange.mix(sent)
         self._repair.add_to(mixed)
         if self._variables.totals:
             self.given += self.told(PUSH)
@@ -120,12 +123,14 @@ class ImperfectLinks:
         self._delays = self._loss_schedule.delays(self.round)
         return mixed
 
-    def widen(self) -> None:
-        """Follow `Variables.widen`. What is on its way has 0 in the new columns."""
-        width, totals = self._variables.widths[PUSH], self._variables.totals
-        self._lanes[PULL].widen(width, parts=1)
-        self._lanes[PUSH].widen(width, parts=2 if totals else 1)
-        self.given, self._confirmed = padded(self.given, totals), padded(self._confirmed, totals)
+    def widen(self, variables: Variables) -> None:
+        before, self._variables = self._variables, variables
+        self._exchange.widen(variables)
+        for graph, lane in enumerate(self._lanes):
+            lane.numbers = variables.widened(graph, lane.numbers, before)
+        if variables.totals:
+            self.given = variables.widened_totals(self.given, before)
+            self._confirmed = variables.widened_totals(self._confirmed, before)
 
     def told(self, graph: int) -> Array:
         """What each outgoing link was last sent of a graph's variables, side by side."""
@@ -155,13 +160,12 @@ class ImperfectLinks:
         held = self._exchange.held_on(PUSH)[links]
         return np.asarray(self._confirmed[links] + since[:, None] * held)
 
-    def in_transit(self) -> Array:
-        """By agent, the mismatch that it has given away less all that it has taken.
-
-        Added up over the agents, that is the mass which the links hold. It needs repair's totals,
-        and `Method.tracks_transit` says whether there are any of the mismatch.
-        """
-        (columns,) = (v.columns for v in self._variables.on_graph[PUSH] if v.name == "mismatch")
+    def in_transit(self) -> Array | None:
+        """Added up over the agents, it is the mass that links hold. It needs repair's totals."""
+        pushed = {variable.name: variable.columns for variable in self._variables.on_graph[PUSH]}
+        if not (self._variables.totals and "mismatch" in pushed):
+            return None
+        columns = pushed["mismatch"]
         incoming, outgoing = self._layout.incoming, self._layout.outgoing
         taken = self._presumed_totals(slice(None), self.round - self._repair.lags)
         gone = outgoing.sum(outgoing.weights[PUSH][:, None] * self.given[:, columns])
@@ -178,7 +182,6 @@ class ImperfectLinks:
         return np.asarray(np.maximum(latest, 0))
 
     def save(self) -> bytes:
-        """All that the links hold, between two rounds."""
         saved = _Saved(
             lanes=(self._saved_lane(PULL), self._saved_lane(PUSH)),
             given=self.given.ravel().tolist(),
@@ -199,7 +202,6 @@ class ImperfectLinks:
         )
 
     def load(self, data: bytes) -> None:
-        """Go back to what `save` gave in this round. Raises ValueError if it does not fit."""
         try:
             saved = msgpack.decode(data, type=_Saved)
             for graph in PULL, PUSH:

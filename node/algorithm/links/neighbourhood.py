@@ -50,8 +50,8 @@ class Neighbourhood:
         self._caller = ""
         self._draws: dict[str, Draws] = {}
 
-    def listen(self, hearing: Hearing, variables: Sequence[Variable]) -> None:
-        """Say where the incoming values are. Until then, as in `start`, none has come."""
+    def listen(self, hearing: Hearing | None, variables: Sequence[Variable]) -> None:
+        """Say where the incoming values are. With no `hearing`, as in `start`, none has come."""
         self._hearing = hearing
         self._variables = {variable.name: variable for variable in variables}
 
@@ -136,9 +136,9 @@ class Neighbourhood:
         return self._hearing.heard_at()
 
     def _told_at(self) -> Ints:
-        sends = self._state().sent_by_link
-        assert sends
-        return sends.told_at(self.outlinks.table)
+        sent_by_link = self._state().sent_by_link
+        assert sent_by_link
+        return sent_by_link.told_at(self.outlinks.table)
 
 
 class Links:

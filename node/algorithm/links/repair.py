@@ -9,8 +9,8 @@ The receiver then stays as many rounds behind as the message was late, and a ste
 credit at all. To credit up to the present instead would count each change of a value once more for
 every round of its delay, and a few rounds of that make the iteration diverge.
 
-A paced node repairs the lateness of real messages with this class, and `ImperfectLinks` what the
-fates do.
+A paced node repairs the lateness of real messages with this class, and `ImperfectLinks` what its
+loss schedule does.
 """
 
 import numpy as np

@@ -72,13 +72,20 @@ class Variables:
         self.fire_apart = "price" in names[PULL] and "mismatch" in names[PUSH]
         """Whether a trigger's flags for price and mismatch can stand for the two graphs."""
 
-    def widen(self, width: int) -> None:
-        """Give each variable more columns, as when a line is watched. Each graph has only one."""
-        for variable in self.travelling:
-            variable.columns = slice(0, width)
-            self.widths[variable.graph] = width
-        self.totals = width if self.totals else 0
-        self.message_widths = width, width + self.totals
+    def widened(self, graph: int, numbers: Array, before: "Variables") -> Array:
+        """Messages of narrower variables, along the last axis, with 0 in the new columns."""
+        wider = np.zeros((*numbers.shape[:-1], self.message_widths[graph]))
+        for old, new in zip(before.on_graph[graph], self.on_graph[graph], strict=True):
+            columns = np.arange(old.width)
+            wider[..., new.columns.start + columns] = numbers[..., old.columns]
+            if graph == PUSH and self.totals:
+                totals = numbers[..., before.totals + old.columns.start + columns]
+                wider[..., self.totals + new.columns.start + columns] = totals
+        return wider
+
+    def widened_totals(self, totals: Array, before: "Variables") -> Array:
+        """The same for a table that has only totals."""
+        return self.widened(PUSH, np.hstack([totals, totals]), before)[:, : self.totals].copy()
 
 
 def nearest(values: Array, dtype: str) -> Array:

@@ -15,18 +15,19 @@ class Proximal(Tracking):
     """Tracking for any convex cost. A unit moves from its last output against an inertia ρ:
 
     s̄ ← s̄ + (s − s̄) / τ,  with τ = 5 + L / 3
-    x ← x + (R x̂ − x̂) + α (s + L Δs̄)
+    x ← x + (R x̂ − x̂) + α Q (s + L Δs̄)
     s ← s + (C ŝ − ŝ)
-    w ← argmin F(w) − (x + g ρ s)ᵀw + (k ρ / 2)·‖w − w_old‖²,  for each of an agent's k free units
-    s ← s − Δw
-    x ← x + α f Δs
+    w ← argmin F(w) − aᵀ(x + g ρ Q s) w + (k ρ aᵀQa / 2)·(w − w_old)²,  for each of k free units
+    s ← s − a Δw
+    x ← x + α f Q Δs
 
     A linear unit and the price would swing about each other for ever. Three terms damp them: units
     take up a share g of the mismatch beside them, the price looks f rounds ahead, and where the
     swing is slow it looks a lead of L rounds further, along a mismatch smoothed enough to allow it.
     At rest s = 0 and w = w_old, so every added term vanishes and the optimum is not moved.
 
-    With no inertia, this is the paper's rule.
+    A unit's coefficients a and the metric Q are 1 unless the problem has lines. With no inertia,
+    this is the paper's rule.
     """
 
     name = "proximal-tracking"
@@ -43,16 +44,19 @@ class Proximal(Tracking):
         inertia, lead = now.tuning.inertia, now.tuning.lead
         if not inertia:
             return super().update(now)
-        price, smooth = now.price + self.price_change(now), now.mismatch
+        drive, smooth = now.step * now.mismatch, now.mismatch
         if lead:
             trend = (now.mismatch - now.memory["smooth"]) / smoothing_rounds(lead)
-            price = price + (now.step * lead) * trend
+            drive = drive + (now.step * lead) * trend
             smooth = now.memory["smooth"] + trend
+        price = now.price + now.exchange["price"]
         mismatch = now.mismatch + now.exchange["mismatch"]
-        allocation = now.answer(price + (self.UPTAKE * inertia) * mismatch, inertia)
+        # Q is costly, so the terms that it multiplies are gathered first.
+        ahead = now.metric.times(drive + (self.UPTAKE * inertia) * mismatch)
+        allocation = now.answer(price + ahead, inertia)
         change = allocation - now.allocation
-        price = price + (self.FORESIGHT * now.step) * (now.exchange["mismatch"] - change)
-        mismatch = mismatch - change
+        drive = drive + (self.FORESIGHT * now.step) * (now.exchange["mismatch"] - change)
+        price, mismatch = price + now.metric.times(drive), mismatch - change
         return {"price": price, "allocation": allocation, "mismatch": mismatch, "smooth": smooth}
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from node.algorithm.state import Now, lengths
+from node.algorithm.state import Now
 from node.arrays import TINY, Array, Flags, PerAgent, as_column, everyone
 
 
@@ -69,10 +69,10 @@ class Scheduled(Trigger):
     mismatch_decay: PerAgent
 
     def fire(self, now: Now) -> tuple[Flags, Flags]:
-        price, mismatch = self._levels(now.round)
+        price, mismatch = now.tuned_thresholds or self._levels(now.round)
         return (
-            lengths(now.price - now.sent_price) >= price,
-            lengths(now.mismatch - now.sent_mismatch) >= mismatch,
+            now.metric.price_lengths(now.price - now.sent_price) >= price,
+            now.metric.mismatch_lengths(now.mismatch - now.sent_mismatch) >= mismatch,
         )
 
     def thresholds(self, round: int) -> tuple[float, float]:
@@ -128,7 +128,7 @@ class Adaptive(Trigger):
     def fire(self, now: Now) -> Flags:
         memory, step = now.memory, now.step * self.share
         motion = (now.price - memory["before"]) / self.damping
-        of_price, of_mismatch = now.watched.lengths if now.watched else (lengths, lengths)
+        of_price, of_mismatch = now.metric.price_lengths, now.metric.mismatch_lengths
         latest = np.maximum(of_price(motion), step * of_mismatch(now.mismatch))
         activity = np.maximum(self.FADING * memory["activity"], latest)
         memory.update(activity=activity, before=now.price, motion=motion)

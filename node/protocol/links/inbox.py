@@ -2,16 +2,20 @@
 
 from collections import deque
 from collections.abc import Container
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from node.algorithm.iteration import Iteration
 from node.algorithm.links.exchange import Exchange, InArrays, OneAgentsWeights
 from node.algorithm.links.imperfect import ImperfectLinks
+from node.algorithm.links.perfect import IncomingLinks, PerfectLinks
 from node.algorithm.links.quantise import is_code
-from node.algorithm.links.repair import Repair
+from node.algorithm.links.tables import Layout
 from node.algorithm.links.variables import PULL, PUSH, Variable, Variables
 from node.arrays import Array, Ints
+from node.protocol.links.layout import loss_schedule_of
 from node.protocol.links.narrow import Packing
 from node.protocol.messages import MISMATCH, PRICE, Assign, JunkError, Update
 
@@ -24,10 +28,11 @@ class Link:
     """The updates of one incoming link. What it holds now is in the exchange, at its `slot`."""
 
     slot: int
-    sizes: tuple[Container[int], Container[int]]
-    """How many numbers an update may have for the pull graph, and for the push graph."""
+    carries: int
     latest: int
     """The round of the last update that came with none missing before it."""
+    sizes: tuple[Container[int], Container[int]] = (), ()
+    """How many numbers an update may have for the pull graph, and for the push graph."""
     received: int = 0
     """How many such updates there have been."""
     heard_at: int = 0
@@ -41,29 +46,31 @@ class Link:
 class Inbox:
     """A node's incoming links, in the order of its assignment's sources.
 
-    Under line limits, variables grow up to the `widest`. A neighbour's update may then be from
-    before the last growth, or from after one that we have yet to hear of.
+    Variables widen as the problem gains rows. A neighbour's update may then be from before the last
+    growth, or from after one that we have yet to hear of.
     """
 
-    def __init__(self, assignment: Assign, variables: Variables, widest: int = 0) -> None:
+    def __init__(self, assignment: Assign, iteration: Iteration, layout: Layout | None) -> None:
+        variables = iteration.variables
         sources = assignment.sources
         if any(not -1 <= link < len(sources) for link, _ in assignment.pull + assignment.push):
             raise ValueError("a weight names no source")
         graphs = assignment.pull, assignment.push
         weights = [OneAgentsWeights(terms, len(sources)) for terms in graphs]
-        if assignment.imperfections:
+        self.imperfect: ImperfectLinks | None = None
+        """What stands between the updates and the exchange, if links lose or delay them."""
+        if layout and (schedule := loss_schedule_of(assignment)):
             self.exchange = Exchange(variables, [InArrays(each) for each in weights], agents=1)
+            self.imperfect = ImperfectLinks(
+                iteration, layout, self.exchange, schedule, assignment.round
+            )
         else:
             self.exchange = Exchange(variables, weights, agents=1)
-        self.repair = Repair(self.exchange, len(sources))
-        """The accounts of updates that a paced agent did not wait for."""
-        self._grows = widest > 0
-        self.most_numbers = variables.message_widths
-        """How many an update may have, for each graph."""
-        if widest:
-            self.most_numbers = widest, (2 * widest if variables.totals else widest)
+        perfect = PerfectLinks(self.exchange, self, len(sources))
+        self.incoming: IncomingLinks = self.imperfect or perfect
+        self.repair = perfect.repair
         self.links = [
-            Link(slot, self._sizes(source.carries), latest=assignment.round - 1)
+            Link(slot, source.carries, latest=assignment.round - 1)
             for slot, source in enumerate(sources)
         ]
         self.unproven = set(range(len(sources)))
@@ -73,21 +80,44 @@ class Inbox:
         self.lateness = 0
         """The rounds by which they came late, added up."""
         self._generation = assignment.generation
+        self._may_widen = assignment.most_rows > 0
+        self._early: list[tuple[int, Update]] = []
+        """Updates that fit none of our variables yet."""
+        self._forms: list[Variables] = []
+        """The present variables, and then those before the last growth."""
+        self.widen(variables)
+
+    def widen(self, variables: Variables) -> None:
+        """From now on, expect these variables."""
+        if variables in self._forms:
+            return
+        self._forms = [variables, *self._forms[:1]]
+        self._packings = [[Packing(form, graph) for graph in (PULL, PUSH)] for form in self._forms]
         self._variables = variables.travelling
-        self._packings = [Packing(variables, graph) for graph in (PULL, PUSH)]
         self._quantised = [variable for variable in variables.travelling if variable.scale]
+        for link in self.links:
+            link.sizes = _sizes(link.carries, variables)
+            for update in (*link.queue, *link.ahead.values()):
+                self._conform(link, update)
+        early, self._early = self._early, []
+        for slot, update in early:
+            with suppress(JunkError):
+                self.put(slot, update)
 
     def put(self, slot: int, update: Update) -> None:
         """Take an update. A repeat is ignored, and one that follows a gap waits for it to fill."""
-        if update.generation != self._generation:
+        link, previous = self.links[slot], update.round - update.gap
+        is_repeat = previous < link.latest if update.gap else slot not in self.unproven
+        if is_repeat or update.generation != self._generation:
             return
-        link = self.links[slot]
-        if type(update.price) is bytes or type(update.mismatch) is bytes:
-            update.price = self._packings[PULL].unpack(update.price)
-            update.mismatch = self._packings[PUSH].unpack(update.mismatch)
         pull_sizes, push_sizes = link.sizes
-        if len(update.price) not in pull_sizes or len(update.mismatch) not in push_sizes:
-            raise JunkError("values that this link does not carry")
+        is_packed = type(update.price) is bytes or type(update.mismatch) is bytes
+        fits = len(update.price) in pull_sizes and len(update.mismatch) in push_sizes
+        if (is_packed or not fits) and not self._conform(link, update):
+            if not self._may_widen or len(self._early) > MOST_HELD:
+                raise JunkError("values that this link does not carry")
+            self._early.append((slot, update))
+            return
         if not update.gap:
             self._welcome(slot, update)
             return
@@ -95,9 +125,6 @@ class Inbox:
             numbers = update.mismatch if variable.graph == PUSH else update.price
             if not all(map(is_code, numbers)):
                 raise JunkError("values that are not codes")
-        previous = update.round - update.gap
-        if previous < link.latest:
-            return
         if len(link.ahead) + len(link.queue) > MOST_HELD:
             raise JunkError("more updates than an epoch has rounds")
         if previous > link.latest:
@@ -110,9 +137,26 @@ class Inbox:
             link.received += 1
             following = link.ahead.pop(following.round, None)
 
+    def _conform(self, link: Link, update: Update) -> bool:
+        """Unpack an update, and widen one from before the last growth. Returns whether it fits."""
+        for form, (pull, push) in zip(self._forms, self._packings, strict=True):
+            with suppress(JunkError):
+                numbers = [pull.unpack(update.price), push.unpack(update.mismatch)]
+                sizes = _sizes(link.carries, form)
+                if all(len(numbers[graph]) in sizes[graph] for graph in (PULL, PUSH)):
+                    update.price = self._widened(PULL, numbers[PULL], form)
+                    update.mismatch = self._widened(PUSH, numbers[PUSH], form)
+                    return True
+        return False
+
+    def _widened(self, graph: int, numbers: list[float], form: Variables) -> list[float]:
+        """Zero is also the code of no difference, so this suits quantised variables too."""
+        if form is self._forms[0] or not numbers:
+            return numbers
+        wider: list[float] = self._forms[0].widened(graph, np.array(numbers), form).tolist()
+        return wider
+
     def _welcome(self, slot: int, update: Update) -> None:
-        if slot not in self.unproven:
-            return
         self.unproven.remove(slot)
         self.links[slot].heard_at = update.round
         for variable in self._variables:
@@ -128,8 +172,11 @@ class Inbox:
                 slots.append(link.slot)
         return slots
 
-    def catch_up(self, round_: int) -> None:
-        """Hand the exchange every update up to this round."""
+    def deliver(self, round_: int) -> None:
+        """Hand over every update up to this round."""
+        if self.imperfect:
+            self._post_to(self.imperfect)
+            return
         hear, repair = self.exchange.hear, self.repair
         for link in self.links:
             queue = link.queue
@@ -141,8 +188,6 @@ class Inbox:
                     numbers = update.mismatch if variable.graph == PUSH else update.price
                     if numbers:
                         assert isinstance(numbers, list)  # `put` has unpacked any bytes.
-                        if self._grows:  # Zero is also the code of no difference.
-                            numbers = numbers + [0.0] * (variable.width - len(numbers))
                         hear(variable, link.slot, numbers[variable.columns])
                 link.heard_at = update.round
                 self.applied += 1
@@ -153,8 +198,8 @@ class Inbox:
         if update.mismatch and lateness != self.repair.lags[link.slot]:
             self.repair.account(np.array([link.slot]), np.array([lateness]))
 
-    def hand_over(self, links: ImperfectLinks) -> None:
-        """In place of `catch_up`, give this round's updates to links that lose or delay them."""
+    def _post_to(self, links: ImperfectLinks) -> None:
+        """Give this round's updates to links that lose or delay them."""
         arrived = {
             link.slot: link.queue.popleft()
             for link in self.links
@@ -176,7 +221,8 @@ class Inbox:
         """See `node.algorithm.links.tables.Hearing`."""
         return np.array([link.heard_at for link in self.links], np.int64)
 
-    def _sizes(self, carries: int) -> tuple[Container[int], Container[int]]:
-        """An update has all the numbers of a graph that its link carries, or none of them."""
-        pull, push = (range(most + 1) if self._grows else (0, most) for most in self.most_numbers)
-        return pull if carries & PRICE else (0,), push if carries & MISMATCH else (0,)
+
+def _sizes(carries: int, variables: Variables) -> tuple[Container[int], Container[int]]:
+    """An update has all the numbers of a graph that its link carries, or none of them."""
+    pull, push = variables.message_widths
+    return (0, pull) if carries & PRICE else (0,), (0, push) if carries & MISMATCH else (0,)

@@ -41,8 +41,7 @@ class Outbox:
         self._generation = assignment.generation
         self._publish, self._whisper = outlet.publish, outlet.whisper
         self._carries = {sink.id: sink.carries for sink in assignment.sinks}
-        packings = [Packing(variables, graph) for graph in (PULL, PUSH)]
-        self._packings = packings if any(packing.is_narrow for packing in packings) else None
+        self.widen(variables)
         self._latest = dict.fromkeys(sorted(set(self._carries.values())), assignment.round - 1)
         self._latest_to: dict[str, int] = {}
         self._log: deque[tuple[int, int | str, bytes]] = deque()
@@ -54,6 +53,11 @@ class Outbox:
             sink.id: self._encode(sink.carries, last.round, 0, last.price, last.mismatch)
             for sink, last in zip(assignment.sinks, held, strict=True)
         }
+
+    def widen(self, variables: Variables) -> None:
+        """From now on, send these variables."""
+        packings = [Packing(variables, graph) for graph in (PULL, PUSH)]
+        self._packings = packings if any(packing.is_narrow for packing in packings) else None
 
     def post(self, round_: int, price: list[float], mismatch: list[float]) -> None:
         """Publish a round's values to the links that carry them. An empty list did not fire."""

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from node.algorithm.change import Change
 from node.algorithm.iteration import Iteration
+from node.algorithm.problem.change import Change
 from node.arrays import Array
 from node.protocol import messages
 from node.protocol.sites import limits
@@ -126,7 +126,7 @@ class Site:
         units = self._data.units_at(self.taken)
         self._outputs, pinned = limits.pin(units, iteration.state.output, sides)
         self._allocation = self._outputs.sum(axis=0).tolist()
-        self._demand = np.where(sides, self._allocation, iteration.demand[0]).tolist()
+        self._demand = np.where(sides, self._allocation, iteration.problem.demand[0]).tolist()
         return Change(self._demand, pinned)
 
     def _announce(self, command: messages.Announce, iteration: Iteration) -> None:

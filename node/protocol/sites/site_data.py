@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from node.algorithm.change import as_limit, with_costs, with_limits
+from node.algorithm.problem.change import as_limit, with_costs, with_limits
 from node.arrays import Array
 from node.costs.fleet import Fleet, is_tied
 from node.costs.units import ConvexCost, Cost, Piecewise, Polynomial, Quadratic, Unit

@@ -11,8 +11,10 @@ from coordinator.engines.simulated_network import SimulatedNetwork
 from coordinator.engines.simulator import simulate
 from coordinator.planning.controller import Controller, ControlState
 from coordinator.planning.plan import make_plan
+from coordinator.revisers.posing import balances_of
 from coordinator.settings import ALGORITHMS, Settings
 from node.algorithm.iteration import Iteration
+from node.algorithm.problem.change import Change
 from node.algorithm.rules.triggers import Adaptive
 from node.costs.units import Piecewise, Polynomial, Quadratic, Unit
 from node.errors import InputError
@@ -187,10 +189,10 @@ def test_a_controller_restored_from_its_state_decides_the_same():
     case, options = AWKWARD["nearly equal costs"], Settings()
     plan = make_plan(case, options)
     network = SimulatedNetwork(case, plan.method)
-    controller, changes = Controller(case, options, plan), []
+    controller, changes = Controller(balances_of(case), options, plan), []
     for k in range(400):
         seen = network.observe(k)
-        twin = Controller(case, options, plan)
+        twin = Controller(balances_of(case), options, plan)
         twin.state = msgspec.msgpack.decode(
             saved(controller), type=ControlState, dec_hook=lambda _, x: np.array(x)
         )
@@ -198,7 +200,7 @@ def test_a_controller_restored_from_its_state_decides_the_same():
         assert twin.review(seen) == decision
         assert msgspec.msgpack.decode(saved(twin)) == msgspec.msgpack.decode(saved(controller))
         changes += [k] * bool(decision.tuning)
-        network.round(k, decision.tuning)
+        network.round(k, [Change(tuning=decision.tuning)] * len(case.agents))
     assert changes
     assert all(controller.next_review(k - 1) == k for k in changes)
 

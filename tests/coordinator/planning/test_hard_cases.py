@@ -12,8 +12,10 @@ from coordinator.planning import step_control
 from coordinator.planning.controller import Controller
 from coordinator.planning.plan import make_plan
 from coordinator.planning.stopping import Observation
+from coordinator.results import checkpoint_format2
 from coordinator.results.checkpoint import decode_checkpoint
 from coordinator.results.checkpoint_format1 import upgrade
+from coordinator.revisers.posing import balances_of
 from coordinator.settings import Settings
 from node.algorithm.state import Snapshot
 from node.algorithm.tuning import Tuning
@@ -60,7 +62,7 @@ def test_the_papers_rule_gets_inertia_when_it_crawls():
 
 def test_a_large_inertia_is_shed_when_only_rounding_is_left():
     case = grid(150, [line(10, 100)], [line(20, 100)])
-    controller = Controller(case, Settings(), make_plan(case, Settings()))
+    controller = Controller(balances_of(case), Settings(), make_plan(case, Settings()))
     controller.state.tuning = Tuning(1.5e8, 1e9)
     allocation = np.array([[100.0], [50], [0], [0], [0]])
     seen = Observation(25, np.full((5, 1), 20.0), np.zeros((5, 1)), allocation, np.full(5, 1e-13))
@@ -68,7 +70,7 @@ def test_a_large_inertia_is_shed_when_only_rounding_is_left():
 
 
 def test_without_inertia_the_proximal_rule_is_the_papers(monkeypatch):
-    monkeypatch.setattr(step_control.TrackingStepControl, "adjust", lambda *given: given[2])
+    monkeypatch.setattr(step_control.TrackingStepControl, "adjust", lambda *given: given[3])
     automatic = solve(random_case(1, most_agents=6))
     given = solve(random_case(1, most_agents=6), step=automatic.step)
     assert (automatic.method, automatic.rounds) == (given.method, given.rounds)
@@ -86,7 +88,8 @@ def test_the_lead_shortens_the_swing_of_one_marginal_unit(monkeypatch, trigger):
 def stored(case, round):
     """A checkpoint of ff7b9ec, which ran the paper's rule on ramp-peak."""
     envelope = msgspec.msgpack.decode((SAMPLES / f"ramp-peak-{round}.msgpack").read_bytes())
-    return upgrade(msgspec.msgpack.encode(envelope["checkpoint"]), case)
+    of_format2 = upgrade(msgspec.msgpack.encode(envelope["checkpoint"]), case)
+    return checkpoint_format2.upgrade(of_format2, case)
 
 
 def test_a_checkpoint_of_the_other_rule_resumes():

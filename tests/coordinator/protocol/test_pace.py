@@ -51,7 +51,7 @@ def test_a_step_just_changed_is_reviewed_whatever_the_rate_before_it(monkeypatch
     runs, begin = {}, Worker.begin
 
     def note(worker, command, now):
-        if isinstance(command, messages.Run) and command.tuning:
+        if isinstance(command, messages.Run) and command.revision:
             runs[worker.round] = command.until
         begin(worker, command, now)
 

@@ -177,8 +177,8 @@ SAMPLES = [
     for message in (
         messages.Update(1, 7, 1, [1.5], [-2.5]),
         messages.Hello(messages.PROTOCOL, "a", 5, "host", 80),
-        messages.Report(1, 2, (1, 1, 1), [1.5, 2.5, 0, 0], (3, 0), b"state", [1, 2]),
-        messages.Run(1, 2, 50, 3000, True, [0.1]),
+        messages.Report(1, 2, (1, 1, 1), [1.5], [2.5], [0], 0, (3, 0), state=b"state"),
+        messages.Run(1, 2, 50, 3000, True, revision=messages.Change([0.1])),
     )
 ]
 SPLICED = st.builds(

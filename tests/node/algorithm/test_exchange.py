@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from coordinator.engines.simulated_network import SimulatedNetwork
-from coordinator.loop.changes import changes_between
 from coordinator.planning.plan import make_plan
+from coordinator.revisers.posing import balances_of
 from coordinator.settings import Settings
 from node.algorithm.links.exchange import Exchange, OneAgentsWeights
 from node.algorithm.links.repair import Repair
 from node.algorithm.links.variables import Variables
+from node.algorithm.problem.change import changes_between
+from node.algorithm.tuning import Tuning
 from node.costs.units import Polynomial, Unit
 from topologies.build import build_case
 from topologies.case import Agent
@@ -63,7 +65,7 @@ def test_changes_bring_the_agents_to_each_intervals_demand_and_limits():
     network = SimulatedNetwork(before, make_plan(before, Settings()).method)
     for demand, most in (12, 20), (0, 4), (0, 20):
         after = case(demand, most)
-        network.apply(changes_between(before, after, [0.01]))
+        network.apply(changes_between(balances_of(before), balances_of(after), Tuning(0.01)))
         network.round(0)
         seen = network.observe(1)
         assert (seen.mismatch + seen.allocation).sum() == pytest.approx(5 + demand)

@@ -9,10 +9,15 @@ from hypothesis import strategies as st
 
 from coordinator.planning.plan import make_plan
 from coordinator.planning.spectrum import Matrix
+from coordinator.revisers.posing import balances_of
 from coordinator.settings import Settings
 from node.algorithm.iteration import Iteration
+from node.algorithm.links.perfect import PerfectLinks
 from node.algorithm.links.quantise import decode
+from node.algorithm.problem.change import Change
+from node.algorithm.problem.model import Problem
 from node.algorithm.rules.triggers import Adaptive
+from node.algorithm.tuning import Tuning
 from node.costs.units import Polynomial, Unit
 from tests.support.random_cases import GRAPHS, KINDS, SMOOTH, random_case
 from topologies.build import build_case
@@ -39,7 +44,8 @@ class Whole:
 
     def __init__(self, case, **options):
         self.method = make_plan(case, Settings(**options)).method
-        self.iteration = Iteration(self.method, case.demand, [agent.units for agent in case.agents])
+        self.iteration = Iteration(self.method, balances_of(case))
+        self.iteration.connect(PerfectLinks(exchange=None, hearing=None))  # `mixed` does that.
         self.pull, self.push = Matrix.of(case.pull).dense(), Matrix.of(case.push).dense()
 
     def mixed(self):
@@ -109,7 +115,10 @@ def test_an_agent_alone_and_restarted_gives_the_same_bits(case, trigger):
     whole = Whole(case, trigger=trigger)
 
     def fresh(i):
-        return Iteration(whole.method.select(i), case.demand[i : i + 1], [case.agents[i].units])
+        problem = Problem.of_balances(case.demand[i : i + 1], [case.agents[i].units])
+        one = Iteration(whole.method.select(i), problem)
+        one.connect(PerfectLinks(exchange=None, hearing=None))  # The test does the mixing.
+        return one
 
     alone = [fresh(i) for i in range(len(case.agents))]
     for k in range(20):
@@ -119,9 +128,9 @@ def test_an_agent_alone_and_restarted_gives_the_same_bits(case, trigger):
                 one.load(data)
         assert np.array_equal(whole.iteration.fire(k), np.hstack([one.fire(k) for one in alone]))
         if k == 8:
-            tuning = [knob / 2 for knob in whole.iteration.state.tuning]
+            tuning = Tuning(*(knob / 2 for knob in whole.iteration.state.tuning[:4]))
             for one in whole.iteration, *alone:
-                one.retune(tuning)
+                one.apply([Change(tuning=tuning)] * len(one.state.price))
         mixed = whole.mixed()
         for i, one in enumerate(alone):
             one.step({name: total[i : i + 1] for name, total in mixed.items()})
@@ -162,7 +171,7 @@ def test_the_envelope_bounds_the_adaptive_triggers_error(monkeypatch):
     monkeypatch.setattr(Adaptive, "HORIZON", 10.0)
     trigger = replace(whole.method.trigger, envelope=1e-3, quantised=False)
     whole.method = whole.method._replace(trigger=trigger)
-    whole.iteration = Iteration(whole.method, case.demand, [a.units for a in case.agents])
+    whole.iteration = Iteration(whole.method, balances_of(case))
     state = whole.iteration.state
     for k in range(60):
         whole.iteration.fire(k)

@@ -1,6 +1,7 @@
 """Flows on a grid's lines, and the transfer factors of a few of them, from one factorisation."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,6 +30,9 @@ class Transfer:
         self._shifted = incidence.T @ grid.shift_flow
         """What phase shifters draw from each bus when all angles are equal."""
         self._factors = splu((incidence.T @ self._by_angle).tocsc()[1:, 1:])
+        self._known: dict[int, Array] = {}
+        self.unloaded = self.flows(np.zeros(buses))
+        """The flows that the phase shifters alone drive."""
 
     def flows(self, injection: Array) -> Array:
         """The flow on every line, given each bus's output less its demand."""
@@ -39,10 +43,18 @@ class Transfer:
         """The flow that a unit of output adds: a row for each bus, and a column for each line."""
         factors = np.empty((len(self._shifted), len(lines)))
         for column, line in enumerate(lines):  # One by one, so that a restart rounds them alike.
-            angles = self._angles(self._by_angle[[line]].toarray()[0])
-            factors[:, column] = angles - angles.mean()
+            if line not in self._known:
+                angles = self._angles(self._by_angle[[line]].toarray()[0])
+                self._known[line] = angles - angles.mean()
+            factors[:, column] = self._known[line]
         return factors
 
     def _angles(self, injection: Array) -> Array:
         """The first bus has the angle 0."""
         return np.concatenate([[0.0], self._factors.solve(injection[1:])])
+
+
+@lru_cache(maxsize=1)  # All intervals of a day have the one grid.
+def transfer_of(grid: Grid, buses: int) -> Transfer:
+    """A grid's power flow, factorised only once."""
+    return Transfer(grid, buses)

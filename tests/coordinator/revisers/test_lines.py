@@ -9,11 +9,12 @@ import etdgt
 from coordinator.engines import simulator
 from coordinator.engines.simulated_network import SimulatedNetwork
 from coordinator.job import make_job, with_profile
-from coordinator.planning.lines.transfer import Transfer
+from coordinator.revisers.transfer import Transfer
 from coordinator.settings import Settings
 from etdgt import Agent, Line, Polynomial, Unit
-from node.algorithm.rules.proximal import Proximal
-from node.algorithm.watched import LineNews
+from node.algorithm.problem.change import Change
+from node.algorithm.problem.model import Row
+from node.algorithm.tuning import Tuning
 from tests.support import link_methods
 from tests.support.grids import random_grid, transfer_factors, triangle
 from tests.support.memory_network import MemoryNetwork, Weather
@@ -53,7 +54,7 @@ def test_only_overloaded_lines_get_factors(monkeypatch):
         Transfer, "factors", lambda self, lines: asked.extend(lines) or factors(self, lines)
     )
     assert etdgt.simulate(triangle(), line_limits=True, tolerance=0.01).verified
-    assert asked == [2]
+    assert set(asked) == {2}
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3, 5))])
@@ -77,17 +78,14 @@ def test_the_rounds_do_not_depend_on_the_reference(monkeypatch):
     assert misled.allocation.tolist() == honest.allocation.tolist()
 
 
-def test_with_no_line_watched_the_rule_is_the_proximal_one():
-    case = triangle()
-    method = make_job(case, Settings(line_limits=True, algorithm="ddgt")).plan.method
-    method = method._replace(tuning=method.tuning._replace(lead=4.0))
-    networks = [SimulatedNetwork(case, m) for m in (method, method._replace(algorithm=Proximal()))]
-    for number in range(40):
-        for network in networks:
-            network.round(number)
-    nodal, proximal = (network.observe(40) for network in networks)
-    assert nodal.price == pytest.approx(proximal.price)
-    assert nodal.allocation == pytest.approx(proximal.allocation)
+@pytest.mark.parametrize("options", [{}, {"trigger": "adaptive", "step": "auto"}])
+def test_lines_that_never_fill_cost_no_round(options):
+    case = etdgt.load_case("ieee14-lines")
+    roomy = replace(case, grid=replace(case.grid, rating=np.full(len(case.grid), 1e6)))
+    limited = etdgt.simulate(roomy, line_limits=True, **options)
+    free = etdgt.simulate(roomy, **options)
+    assert limited.verified
+    assert (limited.rounds, limited.events) == (free.rounds, free.events)
 
 
 def test_a_case_in_which_nothing_can_move_settles():
@@ -136,12 +134,18 @@ def test_a_paced_day_is_verified_though_updates_come_late(tmp_path, trigger):
 
 
 @pytest.mark.parametrize(
-    "news", [LineNews([1.0], [0.5]), LineNews([1.0, 0.0, 1.0], [0.5], held=[(2, 9.0)])]
+    "change",
+    [
+        Change(tuning=Tuning(1.0, metric=(1.0, 0.0, 1.0))),
+        Change([1.0], rows=[Row(0, line=2)]),
+        Change([1.0, 2.0], rows=[Row(1, line=2)]),
+    ],
+    ids=["metric", "demand", "resource"],
 )
-def test_news_that_does_not_fit_is_refused(news):
+def test_a_change_that_does_not_fit_is_refused(change):
     method = make_job(triangle(), Settings(line_limits=True)).plan.method
-    with pytest.raises(ValueError, match="line"):
-        SimulatedNetwork(triangle(), method).iteration.watch([news] * 3)
+    with pytest.raises(ValueError, match="row"):
+        SimulatedNetwork(triangle(), method).apply([change] * 3)
 
 
 def test_real_processes_end_as_the_simulator_does_after_a_kill(start, tmp_path):
