@@ -47,10 +47,9 @@ def line_to_dict(line: Flow) -> dict[str, object]:
 def nodal_from_dict(entry: Mapping[str, Any]) -> dict[str, Any]:
     """The fields `prices` and `lines`. Older folders lack both keys."""
     prices = entry.get("prices")
-    return {
-        "prices": None if prices is None else np.array(list(prices.values()), float),
-        "lines": tuple(map(_line, entry.get("lines", ()))),
-    }
+    if prices is not None:
+        prices = np.array(list(prices.values()), float).reshape(len(prices), -1)
+    return {"prices": prices, "lines": tuple(map(_line, entry.get("lines", ())))}
 
 
 def _line(entry: Mapping[str, Any]) -> Flow:
