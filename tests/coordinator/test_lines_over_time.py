@@ -91,6 +91,12 @@ def test_each_resource_has_its_prices_and_flows_in_the_files_and_the_report(tmp_
     assert any("Full lines: 1 of 3" in text and "resource 2" in text for text in texts)
 
 
+def test_a_days_report_shows_the_interval_in_which_the_line_is_full(tmp_path):
+    result = etdgt.simulate(with_day(triangle(), [60, 120, 60]), line_limits=True, out=tmp_path)
+    texts = [section.text for section in run_page(result, tmp_path).sections]
+    assert any("Full lines: 1 of 3" in text and "is for t2" in text for text in texts)
+
+
 def test_the_verdict_sees_an_overload_in_any_resource():
     case = two_hours()
     reference = etdgt.reference(case, line_limits=True)

@@ -34,10 +34,11 @@ _HALO = [withStroke(linewidth=2.2, foreground="w")]
 
 def sections(result: Result) -> list[Section]:
     """The section on the lines, if the run kept to their limits and ended with a dispatch."""
+    result, when = _in_most_congested_interval(result)
     prices = result.prices
     if prices is None or not (abs(prices) < LARGEST).all():
         return []
-    resource = _most_congested(result)
+    resource = _most_congested_resource(result)
     result = _in_resource(result, resource)
     several, prices = prices.shape[1] > 1, prices[:, resource - 1]
     full = full_lines(result.lines, result.settings.tolerance)
@@ -47,9 +48,8 @@ def sections(result: Result) -> list[Section]:
         f"more {result.power_unit} of rating would save."
     )
     if several:
-        text += f" This shows resource {resource}, whose prices differ most; lines.csv has all."
-    if result.intervals:
-        text += f" All of this is for the last interval, {result.intervals[-1].time}."
+        text += f" This shows resource {resource}, whose prices differ most."
+    text += when
     caption = (
         "Buses are placed by how the lines join them, and not by geography. An arrow shows which "
         "way a full line carries power."
@@ -59,7 +59,23 @@ def sections(result: Result) -> list[Section]:
     return [Section("Power lines", text, [table for table in tables if table.rows], [picture])]
 
 
-def _most_congested(result: Result) -> int:
+def _in_most_congested_interval(result: Result) -> tuple[Result, str]:
+    """A day's result with the prices and lines of one verified interval, and a sentence on it."""
+    spreads = {
+        each: float(np.ptp(each.prices, axis=0).max())
+        for each in result.intervals
+        if each.verified and each.prices is not None
+    }
+    if not spreads:
+        return result, " All of this is for the last interval." if result.intervals else ""
+    chosen = max(spreads, key=lambda each: spreads[each])
+    if chosen is not result.intervals[-1]:  # Only the last interval's reference is kept.
+        result = replace(result, reference=replace(result.reference, prices=None))
+    when = f" All of this is for {chosen.time}, the verified interval whose prices differ most."
+    return replace(result, prices=chosen.prices, lines=chosen.lines), when
+
+
+def _most_congested_resource(result: Result) -> int:
     """The resource, from 1, whose prices are furthest apart."""
     assert result.prices is not None
     return int(np.ptp(result.prices, axis=0).argmax()) + 1
@@ -83,18 +99,20 @@ def _lines_table(result: Result, full: list[Flow]) -> Table:
         for line in full[:MOST_ROWS]
     ]
     header = "from", "to", f"flow ({unit})", f"rating ({unit})", "price"
-    notes = rest_is_in(len(full), "lines.csv")
+    notes = rest_is_in(len(full), "result.json" if result.intervals else "lines.csv")
     return Table("Full lines", header, rows, left=2, notes=notes, folded=len(rows) > MOST_OPEN)
 
 
 def _prices_table(result: Result, prices: Array) -> Table:
-    theirs = result.reference.prices
+    columns = {"price": prices}
+    if result.reference.prices is not None:
+        columns["reference"] = result.reference.prices[:, 0]
     rows = [
-        [id_, number(prices[bus]), number(None if theirs is None else theirs[bus, 0])]
+        [id_, *(number(column[bus]) for column in columns.values())]
         for bus, id_ in enumerate(result.ids[:MOST_ROWS])
     ]
-    notes = rest_is_in(len(prices), "agents.csv")
-    return Table("Prices by bus", ("agent", "price", "reference"), rows, notes=notes, folded=True)
+    notes = rest_is_in(len(prices), "intervals.csv" if result.intervals else "agents.csv")
+    return Table("Prices by bus", ("agent", *columns), rows, notes=notes, folded=True)
 
 
 def draw(figure: Figure, result: Result) -> None:
