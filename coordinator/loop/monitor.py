@@ -310,7 +310,7 @@ class Monitor:
         self.stop("aborted", message)
 
     def _stop_at_limit(self) -> None:
-        advice, settings = self.controller.limit_advice(), self.job.settings
+        advice, settings = self.controller.limit_advice(self.state.seen), self.job.settings
         if not self.plan.method.algorithm.conserves_mass and self.state.drift > settings.tolerance:
             advice = (
                 f"{settings.algorithm} does not conserve mass, and its drift of up to "

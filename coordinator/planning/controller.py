@@ -15,6 +15,7 @@ from coordinator.planning.choice import SLOWEST, with_inertia
 from coordinator.planning.matrix_step import MatrixStepControl, first_matrix_step, with_new_flows
 from coordinator.planning.oscillation import OscillationDetector
 from coordinator.planning.plan import Plan
+from coordinator.planning.rest import Rest, rest_after
 from coordinator.planning.step_control import (
     REVIEW_EVERY,
     ProximalStepControl,
@@ -44,7 +45,9 @@ _FEWEST_SAMPLES = 4
 _SHORTEST_STRETCH = 100
 # A mismatch of this share of the total demand may be too small to move a price at all.
 _ROUNDING = 1e-13
-# Stretches in a row at such a mismatch, after which the run is as near as floating point gets.
+# Repair works with running totals of all that was ever sent, and their rounding is far coarser.
+_ROUNDING_UNDER_REPAIR = 1e-10
+# Stretches without progress at such a mismatch, after which floating point gets no nearer.
 _IDLE_STRETCHES = 2
 # Oscillation halves the adaptive trigger's slack from 1 to ⅛. The next cut makes it 0, where the
 # run is periodic, which is that trigger's practical safeguard.
@@ -92,6 +95,7 @@ class ControlState(Struct):
     distance: float = math.inf
     sampled: float = 0.0
     calm_since: float = 0.0
+    rest: Rest | None = None
 
 
 class Controller:
@@ -104,7 +108,7 @@ class Controller:
         self._has_matrix = plan.learns_metric and len(problem.rows) > problem.resources
         self._is_automatic = plan.automatic or self._has_matrix
         total = plan.scales.power * len(problem.demand)
-        self._rounding = _ROUNDING * total
+        self._rounding = total * (_ROUNDING_UNDER_REPAIR if plan.method.repairs else _ROUNDING)
         step_control, tuning = self._first_step(plan.method.tuning)
         self.state = ControlState(
             tuning,
@@ -123,7 +127,8 @@ class Controller:
             step = self._first_step(state.tuning, round)
         state.step_control, state.tuning = step
         state.oscillation.forget()  # A revision stirs up the mismatch, which is no oscillation.
-        state.oscillation.idle, state.distance = 0.0, max(state.distance, 2.0)
+        state.oscillation.idle, state.rest = 0.0, None
+        state.distance = max(state.distance, 2.0)
 
     def _first_step(self, tuning: Tuning, round: int = 0) -> tuple[StepControl, Tuning]:
         """The control that suits the problem and this tuning, and the tuning to start from."""
@@ -170,8 +175,14 @@ class Controller:
         """The latest later round that `review` must be shown. The tuning changes only in these."""
         return round + 1 + (_FIRST_REVIEW - round - 1) % REVIEW_EVERY
 
-    def limit_advice(self) -> str:
+    def limit_advice(self, seen: Observation) -> str:
         """What to change after a run that reached its round limit."""
+        rest = self._rest_after(seen)
+        if rest.has_lasted(seen.round):
+            return (
+                f"It has stood still since round {rest.since:,}, so more rounds will not help: "
+                "this is where the method settles."
+            )
         if self.state.oscillation.strikes and self._is_noise_floor():
             return (
                 f"It has stopped improving, with mismatches of about {self._swing():.2g}. Noise or "
@@ -184,9 +195,13 @@ class Controller:
             return f"{advice}, or use a better connected graph."
         return f"{advice}, or try --step auto."
 
+    def _rest_after(self, seen: Observation) -> Rest:
+        return rest_after(self.state.rest, seen, self.state.tuning.step, self._settings.tolerance)
+
     def _intervene(self, seen: Observation) -> Decision:
         """A review at which the tuning may change."""
         plan, state = self._plan, self.state
+        state.rest = self._rest_after(seen)
         rate = self._end_stretch(seen.round)
         is_alarmed = self._sound_alarm(seen)
         can_tighten = plan.method.trigger.uses_slack and state.tuning.slack > 0

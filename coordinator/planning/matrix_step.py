@@ -32,8 +32,9 @@ _LEAST, _MOST = 1e-4, 1e3
 # Critical damping takes a lead of this many rounds per radian of the swing, of which the rule's
 # uptake and foresight give so many. Some rows swing more slowly than P expects, hence more.
 _CRITICAL_LEAD, _BUILT_IN_LEAD, _MORE_LEAD = 1.5, 11.0, 1.3
-# The default trigger's thresholds, as shares of a typical agent's mismatch, and of its price step.
-_PRICE_THRESHOLD, _MISMATCH_THRESHOLD = 0, 0
+# The default trigger's thresholds, in a typical agent's price steps and in its mismatches. These
+# save a fifth of the broadcasts for 3% more rounds. Wider ones stir up as much as they save.
+_PRICE_THRESHOLD, _MISMATCH_THRESHOLD = 1.5, 0.1
 
 
 class MatrixStepControl(Struct, tag="matrix"):

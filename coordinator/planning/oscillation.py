@@ -51,7 +51,10 @@ class OscillationDetector(Struct):
         stuck = self.best_energy != _NO_STRETCH and _NO_PROGRESS * self.best_energy <= energy
         swings = steady < energy / 2  # Most of the mismatch averages out.
         stalled = stuck and swings and size > max(noise, rounding)
-        self.idle = self.idle + 1 if stuck and max(noise, size) <= rounding else 0.0
+        if max(noise, size) > rounding:
+            self.idle = 0.0
+        elif stuck:
+            self.idle += 1
         self.strikes = self.strikes + 1 if stalled else 0.0
         rate = math.inf
         if self.last_energy and size > max(noise, rounding):

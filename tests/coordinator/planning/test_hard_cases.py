@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 import pytest
 
+import etdgt
 from coordinator.engines.simulator import simulate
 from coordinator.job import make_job
 from coordinator.planning import step_control
@@ -108,3 +109,26 @@ def test_a_checkpoint_of_round_0_gives_the_nodes_its_own_tuning():
     states = [msgspec.msgpack.decode(state, type=Snapshot) for state in checkpoint.states]
     assert {state.tuning for state in states} == {checkpoint.monitor.control.tuning}
     assert states[0].mismatch == [500, 640, 500]
+
+
+@pytest.mark.slow
+def test_an_interval_stops_at_the_noise_that_repair_leaves():
+    case = load_case(SAMPLES / "never-stops.toml", graph="lines")
+    options = {"horizon": 5, "algorithm": "ddgt", "loss": 0.3, "delay": (0, 3), "max_rounds": 6000}
+    day = etdgt.simulate(case, profile=SAMPLES / "never-stops.csv", **options)
+    assert [(each.status, each.verified) for each in day.intervals] == [("converged", True)] * 5
+
+
+class Leaky(etdgt.Algorithm):
+    """Its prices leak towards zero, so a lasting mismatch has to hold them up."""
+
+    def update(self, now):
+        price = 0.99 * now.mixed("price") + now.step * now.mismatch
+        return {"price": price, "allocation": now.answer(price)}
+
+
+def test_only_a_run_that_still_moves_is_told_to_allow_more_rounds():
+    early, late = (etdgt.simulate("ieee14", algorithm=Leaky(), max_rounds=n) for n in (40, 400))
+    assert "allow more rounds" in early.message
+    assert "more rounds will not help" in late.message
+    assert "allow more rounds" not in late.message

@@ -9,6 +9,9 @@ import etdgt
 from coordinator.engines import simulator
 from coordinator.engines.simulated_network import SimulatedNetwork
 from coordinator.job import make_job, with_profile
+from coordinator.protocol import rounds
+from coordinator.protocol.checkpoint_writer import CheckpointWriter
+from coordinator.results.checkpoint import encode_checkpoint
 from coordinator.revisers.transfer import Transfer
 from coordinator.settings import Settings
 from etdgt import Agent, Line, Polynomial, Unit
@@ -16,6 +19,7 @@ from node.algorithm.problem.change import Change
 from node.algorithm.problem.model import Row
 from node.algorithm.tuning import Tuning
 from tests.support import link_methods
+from tests.support.examples import example
 from tests.support.grids import random_grid, transfer_factors, triangle
 from tests.support.memory_network import MemoryNetwork, Weather
 from tests.support.processes import checkpoint_round, until
@@ -86,6 +90,66 @@ def test_lines_that_never_fill_cost_no_round(options):
     free = etdgt.simulate(roomy, **options)
     assert limited.verified
     assert (limited.rounds, limited.events) == (free.rounds, free.events)
+
+
+def test_the_default_trigger_saves_broadcasts_on_a_congested_grid():
+    triggered, periodic = (
+        etdgt.simulate("ieee14-lines", line_limits=True, algorithm=name)
+        for name in ("et-dgt", "ddgt")
+    )
+    assert triggered.verified
+    assert triggered.broadcasts < 0.9 * periodic.broadcasts
+
+
+def test_a_given_step_is_kept_when_a_line_fills():
+    result = etdgt.simulate("ieee14-lines", line_limits=True, step=0.02, tolerance=0.01)
+    assert (result.verified, result.method) == (True, "dual-tracking")
+    assert sum(line.price > 0.1 for line in result.lines) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("tracking_admm.py:TrackingAdmm", {}),
+        ("momentum.py:Momentum", {"trigger": "adaptive"}),
+        ("push_diging.py:PushDiging", {"loss": 0.1, "delay": (0, 1), "step": 0.1}),
+        ("quantised.py:Quantised", {}),
+    ],
+)
+def test_a_users_algorithm_finds_nodal_prices_in_both_engines_through_restarts(name, options):
+    case = triangle()
+    units = [[Unit(Polynomial([0, slope, 0.5]), 0, 200)] for slope in (10, 60)]
+    agents = [Agent("a", 0, units[0]), Agent("b", 0, units[1]), Agent("c", 120)]
+    case = replace(case, agents=tuple(agents))
+    options = options | {"algorithm": example(name), "line_limits": True, "tolerance": 0.1}
+    simulated = etdgt.simulate(case, **options)
+    assert simulated.verified, simulated.message
+    assert simulated.prices[:, 0] == pytest.approx([40, 150, 260], abs=0.5)
+    network = MemoryNetwork(make_job(case, Settings(timeout=120, **options)), 1, Weather(loss=0.01))
+    network.triggers[1500] = lambda: network.restart("a")
+    real = network.run()
+    assert (real.recoveries, real.junk, real.rounds) == (1, 0, simulated.rounds)
+    assert real.allocation == pytest.approx(simulated.allocation, abs=1e-9)
+
+
+def test_a_restart_just_after_a_line_is_added_repeats_the_simulator(monkeypatch):
+    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 1)
+    settings = Settings(line_limits=True, tolerance=0.1, timeout=120)
+    simulated = simulator.simulate(triangle(), settings)
+    saved, keep = [], CheckpointWriter.write
+
+    def note(writer):
+        keep(writer)
+        if writer.checkpoint.monitor.next_revisions:
+            saved.append(encode_checkpoint(writer.checkpoint))
+
+    monkeypatch.setattr(CheckpointWriter, "write", note)
+    MemoryNetwork(make_job(triangle(), settings)).run()
+    network = MemoryNetwork(make_job(triangle(), settings))
+    network.checkpoint = saved[0]
+    network.start_coordinator()
+    real = network.run()
+    assert (real.verified, real.rounds, real.events) == (True, simulated.rounds, simulated.events)
 
 
 def test_a_case_in_which_nothing_can_move_settles():
