@@ -47,6 +47,9 @@ _SHORTEST_STRETCH = 100
 _ROUNDING = 1e-13
 # Repair works with running totals of all that was ever sent, and their rounding is far coarser.
 _ROUNDING_UNDER_REPAIR = 1e-10
+# A matrix step magnifies rounding, most where demand can only just be met. It may leave this share
+# of the total demand, as long as that is no more than this share of the tolerance.
+_ROUNDING_UNDER_MATRIX, _OF_TOLERANCE = 1e-9, 1e-2
 # Stretches without progress at such a mismatch, after which floating point gets no nearer.
 _IDLE_STRETCHES = 2
 # Oscillation halves the adaptive trigger's slack from 1 to ⅛. The next cut makes it 0, where the
@@ -109,6 +112,9 @@ class Controller:
         self._is_automatic = plan.automatic or self._has_matrix
         total = plan.scales.power * len(problem.demand)
         self._rounding = total * (_ROUNDING_UNDER_REPAIR if plan.method.repairs else _ROUNDING)
+        if self._has_matrix:
+            magnified = min(_ROUNDING_UNDER_MATRIX * total, _OF_TOLERANCE * settings.tolerance)
+            self._rounding = max(self._rounding, magnified)
         step_control, tuning = self._first_step(plan.method.tuning)
         self.state = ControlState(
             tuning,

@@ -142,3 +142,17 @@ def test_the_bundled_battery_relieves_its_line_in_real_processes_through_a_kill(
     peak = result["intervals"][9]
     assert peak["lines"][0]["flow"] == pytest.approx(65, abs=0.01)
     assert peak["allocation"]["depot"] == pytest.approx([25], abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_store_is_solved_though_its_periods_differ_greatly_in_inertia():
+    day = grid_day(11, 6, linear=1)
+    assert etdgt.simulate(day, line_limits=True, horizon=6, tolerance=1e-4).verified
+
+
+@pytest.mark.slow
+def test_a_dead_end_under_line_limits_stops_before_the_round_limit():
+    day = grid_day(2, 5, tight=True, squeeze=0.7, linear=0)
+    result = etdgt.simulate(day, line_limits=True, horizon=3, tolerance=1e-3, max_rounds=6000)
+    assert {each.status for each in result.intervals} == {"infeasible"}
+    assert max(each.rounds for each in result.intervals) < 6000

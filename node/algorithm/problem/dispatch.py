@@ -8,6 +8,9 @@ from node.arrays import TINY, Array
 
 # Beside a flow's own inertia, this share of it is as good as none. It keeps divisors above zero.
 _NO_INERTIA = 1e-12
+# A unit's inertia in any resource is at least this share of its largest, or the quadratic program
+# of a store or a ramp could not be solved.
+_NARROWEST = 1e-4
 
 
 class Dispatch:
@@ -72,8 +75,8 @@ def _inertia_shape(problem: Problem, metric: Metric) -> Array:
     can_move[problem.is_real] = can_move[problem.is_real].any(axis=1, keepdims=True)
     crowd = np.maximum(fleet.total(can_move.astype(float)), 1.0)
     reach = problem.by_resource(problem.matrix * metric.times(problem.matrix))
-    # A flow has no say in the other resources, and any inertia will do there.
-    return np.asarray(fleet.spread(crowd) * np.where(reach > 0, reach, 1.0))
+    floor = _NARROWEST * reach.max(axis=1, keepdims=True)
+    return np.asarray(fleet.spread(crowd) * np.maximum(reach, floor))
 
 
 def _own_inertia(problem: Problem) -> Array | None:
