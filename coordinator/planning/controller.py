@@ -45,11 +45,9 @@ _FEWEST_SAMPLES = 4
 _SHORTEST_STRETCH = 100
 # A mismatch of this share of the total demand may be too small to move a price at all.
 _ROUNDING = 1e-13
-# Repair works with running totals of all that was ever sent, and their rounding is far coarser.
-_ROUNDING_UNDER_REPAIR = 1e-10
-# A matrix step magnifies rounding, most where demand can only just be met. It may leave this share
-# of the total demand, as long as that is no more than this share of the tolerance.
-_ROUNDING_UNDER_MATRIX, _OF_TOLERANCE = 1e-9, 1e-2
+# Repair's running totals round far more coarsely, and a matrix step magnifies rounding. They may
+# leave this share, as long as all agents' mismatches add up to no more than this of the tolerance.
+_COARSE_ROUNDING, _OF_TOLERANCE = 1e-9, 0.1
 # Stretches without progress at such a mismatch, after which floating point gets no nearer.
 _IDLE_STRETCHES = 2
 # Oscillation halves the adaptive trigger's slack from 1 to ⅛. The next cut makes it 0, where the
@@ -111,10 +109,10 @@ class Controller:
         self._has_matrix = plan.learns_metric and len(problem.rows) > problem.resources
         self._is_automatic = plan.automatic or self._has_matrix
         total = plan.scales.power * len(problem.demand)
-        self._rounding = total * (_ROUNDING_UNDER_REPAIR if plan.method.repairs else _ROUNDING)
-        if self._has_matrix:
-            magnified = min(_ROUNDING_UNDER_MATRIX * total, _OF_TOLERANCE * settings.tolerance)
-            self._rounding = max(self._rounding, magnified)
+        self._rounding = _ROUNDING * total
+        if plan.method.repairs or self._has_matrix:
+            harmless = _OF_TOLERANCE * settings.tolerance / len(problem.demand)
+            self._rounding = max(self._rounding, min(_COARSE_ROUNDING * total, harmless))
         step_control, tuning = self._first_step(plan.method.tuning)
         self.state = ControlState(
             tuning,
@@ -232,6 +230,8 @@ class Controller:
         oscillation = self.state.oscillation
         length = round - oscillation.start
         shortest = max(_SHORTEST_STRETCH, (round - self.state.calm_since) / 3)
+        if oscillation.size <= self._rounding:  # There is no slow progress left to show.
+            shortest = _SHORTEST_STRETCH
         if oscillation.samples < _FEWEST_SAMPLES or length < shortest:
             return math.inf
         rate = oscillation.close(round, self._noise(round), self._rounding)

@@ -39,6 +39,11 @@ class OscillationDetector(Struct):
         self.total += mismatch
         self.energy += float((mismatch * mismatch).sum())
 
+    @property
+    def size(self) -> float:
+        """A typical agent's mismatch in the stretch so far."""
+        return math.sqrt(self.energy / max(self.samples, 1) / len(self.total))
+
     def close(self, round: int, noise: float, rounding: float) -> float:
         """End a stretch, with a strike if it swung about as widely as those before.
 
@@ -47,7 +52,7 @@ class OscillationDetector(Struct):
         """
         energy = self.energy / self.samples
         steady = float(np.square(self.total / self.samples).sum())
-        size = math.sqrt(energy / len(self.total))
+        size = self.size
         stuck = self.best_energy != _NO_STRETCH and _NO_PROGRESS * self.best_energy <= energy
         swings = steady < energy / 2  # Most of the mismatch averages out.
         stalled = stuck and swings and size > max(noise, rounding)
