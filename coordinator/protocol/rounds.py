@@ -95,7 +95,7 @@ class Rounds:
             raise messages.JunkError("a report of another number of rows")
         if len(report.in_transit) != (rows if self._tracks_transit else 0):
             raise messages.JunkError("a report with the wrong amounts in transit")
-        if not problem.is_plain:
+        if problem.coefficients is not None:
             units = problem.units[self._members.index(agent)]
             if len(report.output) != len(units) * problem.resources:
                 raise messages.JunkError("a report of another number of outputs")

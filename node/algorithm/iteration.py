@@ -19,7 +19,7 @@ from node.algorithm.links.sent_by_link import SentByLink
 from node.algorithm.links.tables import Layout
 from node.algorithm.links.variables import PULL, PUSH, Variable, Variables, nearest
 from node.algorithm.method import Method
-from node.algorithm.plugins.guard import GuardedAlgorithm
+from node.algorithm.plugins.guard import GuardedAlgorithm, overridden
 from node.algorithm.problem.change import Change, carried_over, changed, with_costs
 from node.algorithm.problem.dispatch import Dispatch
 from node.algorithm.problem.metric import unpack_metric
@@ -56,6 +56,7 @@ class Iteration:
         self._method, self._ids, self._round = method, ids, 0
         self._agents = len(problem.demand)
         self._allocates_its_answer = method.allocates_its_answer
+        self._has_anchor = "anchor" in overridden(self.trigger)
         self._prepare_answers()
         self.chosen: tuple[Flags, Flags] | None = None
         """By graph, the outgoing links that this round's messages take; or None for all."""
@@ -152,7 +153,7 @@ class Iteration:
             self.codes[name] = encode(value[rows] - sent[name][rows], variable.scale)
             sent[name] = sent[name].copy()
             sent[name][rows] += decode(self.codes[name], variable.scale)
-        elif all_set(fired):
+        elif self._agents == 1 or all_set(fired):
             sent[name] = value
         else:
             sent[name] = np.where(fired[:, None], value, sent[name])
@@ -176,7 +177,7 @@ class Iteration:
         state, dispatch, damping = self.state, self._dispatch, self.damping
         exchange = {}
         for name, total in mixed.items():
-            if name == "price":
+            if name == "price" and self._has_anchor:
                 own = self.trigger.anchor(self._triggers_view())
             else:
                 own = state.sent[name]

@@ -13,8 +13,7 @@ Values go only from agent to agent, in `Update`; the coordinator never relays th
 """
 
 from dataclasses import dataclass
-from functools import cache
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar, get_args
 
 from msgspec import NODEFAULT, DecodeError, Meta, Struct, structs
 from msgspec.msgpack import Decoder, Encoder
@@ -443,7 +442,7 @@ def encode_briefly(message: Message) -> bytes:
     So a round does not pay for what only some options use. msgspec's `omit_defaults` does nothing
     for arrays.
     """
-    tag, required, defaults = _layout(type(message))
+    tag, required, defaults = _LAYOUTS[type(message)]
     values = structs.astuple(message)
     if values[required:] == defaults:
         return encode(tag + values[:required])
@@ -453,7 +452,6 @@ def encode_briefly(message: Message) -> bytes:
     return encode(tag + values[:end])
 
 
-@cache
 def _layout(kind: type[Message]) -> tuple[tuple[object], int, tuple[object, ...]]:
     """What a message begins with, its number of required fields, and the others' defaults."""
     fields = structs.fields(kind)
@@ -463,6 +461,10 @@ def _layout(kind: type[Message]) -> tuple[tuple[object], int, tuple[object, ...]
         if not field.required
     )
     return (kind.__struct_config__.tag,), len(fields) - len(defaults), defaults
+
+
+# Worked out once, before nodes are forked.
+_LAYOUTS = {kind: _layout(kind) for kind in (*get_args(Upward), *get_args(Downward))}
 
 
 def by_rank(rank: int) -> str:

@@ -11,7 +11,7 @@ from node.algorithm.links.variables import PULL, PUSH
 from node.algorithm.method import Method
 from node.algorithm.problem.change import Change
 from node.algorithm.problem.model import Problem
-from node.arrays import Array, Flags, Ints, compact
+from node.arrays import Array, Flags, compact
 from node.costs.units import Unit
 from node.protocol import messages
 from node.protocol.appraisal import Appraiser
@@ -108,14 +108,16 @@ class Worker:
         self.outbox.forget(self.round)
         if not self._opened:
             self._open()
-        self._revision = [command.revision] if command.revision else []
+        if command.revision:
+            self._revision = [command.revision]
 
     def advance(self, now: float) -> messages.Report | None:
         """Do as much of the command as can be done. Returns its report when that is all of it."""
         command = self.command
         assert command is not None
         if isinstance(command, messages.Step):
-            self.waiting = self.inbox.lacking(self.round, command.silent)
+            if self.waiting:
+                self.waiting = self.inbox.lacking(self.round, command.silent)
             if self.waiting:
                 return None
             self._step()
@@ -201,9 +203,9 @@ class Worker:
         """The numbers that go out on a graph which has just fired."""
         iteration, numbers = self.iteration, []
         for variable in iteration.variables.on_graph[graph]:
-            values = _row(iteration.state.sent[variable.name])
+            values = iteration.state.sent[variable.name].tolist()[0]
             check_range(values)
-            numbers += _row(iteration.codes[variable.name]) if variable.scale else values
+            numbers += iteration.codes[variable.name].tolist()[0] if variable.scale else values
         return numbers
 
     def _held(self, assignment: messages.Assign) -> list[Held]:
@@ -255,9 +257,9 @@ class Worker:
             compact(allocation),
             residual or 0,
         )
-        if (in_transit := iteration.in_transit()) is not None:
+        if self.inbox.imperfect and (in_transit := iteration.in_transit()) is not None:
             report.in_transit = _checked(in_transit)
-        if not iteration.problem.is_plain:
+        if iteration.problem.coefficients is not None:
             report.output = _checked(state.output)
         if save:
             report.state = iteration.save()
@@ -281,8 +283,3 @@ def _checked(table: Array) -> list[float]:
     numbers = table.ravel().tolist()
     check_range(numbers)
     return compact(numbers)
-
-
-def _row(table: Array | Ints) -> list[float]:
-    row: list[float] = table.tolist()[0]
-    return row

@@ -15,7 +15,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from node.algorithm.links.quantise import decode
+from node.algorithm.links.quantise import add_codes
 from node.algorithm.links.variables import PUSH, Variable, Variables
 from node.arrays import Array, Ints
 
@@ -51,7 +51,7 @@ class OneAgentsWeights:
 
     def mix(self, heard: list[list[float]], own: Array) -> Array:
         slots = heard + own.tolist()
-        mixed = np.empty(own.shape)
+        mixed = own.copy()
         for column in range(len(slots[-1])):
             total = 0.0  # Not sum(): from Python 3.12 it compensates, and scipy does not.
             for slot, weight in self._terms:
@@ -83,6 +83,7 @@ class Exchange:
             variable.name: weights[variable.graph].table(variable.width)
             for variable in self._variables
         }
+        self._list_tables()
 
     def hold(self, variable: Variable, links: int | Ints, values: Table) -> None:
         """Set what links hold to whole values, as when they are first connected."""
@@ -96,6 +97,15 @@ class Exchange:
             self._heard[variable.name] = self._weights[variable.graph].table(variable.width)
             for row, numbers in zip(self._heard[variable.name], before, strict=True):
                 row[: len(numbers)] = numbers
+        self._list_tables()
+
+    def _list_tables(self) -> None:
+        """What each round needs of each variable, in tuples, which are the quickest to read."""
+        self._tables = []
+        for variable in self._variables:
+            name, graph = variable.name, variable.graph
+            heard, weights = self._heard[name], self._weights[graph]
+            self._tables.append((graph, variable.columns, variable.scale, heard, name, weights))
 
     def held(self, variable: Variable) -> Array:
         """What the links that have a slot of their own hold, a row each. It is no copy."""
@@ -108,13 +118,11 @@ class Exchange:
             return tables[0]
         return np.hstack(tables) if tables else np.zeros(0)
 
-    def hear(self, variable: Variable, link: int, numbers: list[float]) -> None:
-        """Take a variable's `numbers` from a message."""
-        heard = self._heard[variable.name]
-        if variable.scale:
-            difference = decode(np.array(numbers, np.int64), variable.scale)
-            numbers = (heard[link] + difference).tolist()
-        heard[link] = numbers
+    def hear(self, link: int, numbers: Sequence[Any]) -> None:
+        """Take a message's list of numbers for each graph. One that did not fire has none."""
+        for graph, columns, scale, heard, _, _ in self._tables:
+            if values := numbers[graph][columns]:
+                heard[link] = add_codes(heard[link], values, scale) if scale else values
 
     def shares_of(self, amounts: Array) -> dict[str, Array]:
         """By push variable, each agent's weighted sum of a table like that of `held_on`."""
@@ -129,7 +137,6 @@ class Exchange:
     def mix(self, sent: Mapping[str, Array]) -> dict[str, Array]:
         """R x̂ or C ŝ for each variable, given what the exchange's own agents last `sent`."""
         mixed = {}
-        for variable in self._variables:
-            name = variable.name
-            mixed[name] = self._weights[variable.graph].mix(self._heard[name], sent[name])
+        for _, _, _, heard, name, weights in self._tables:
+            mixed[name] = weights.mix(heard, sent[name])
         return mixed

@@ -4,6 +4,9 @@ Sender and receiver both add the decoded difference to the value last broadcast.
 leaves out is thus part of the next difference, and never lost.
 """
 
+import struct
+from collections.abc import Sequence
+
 import numpy as np
 
 from node.arrays import Array, Ints
@@ -27,6 +30,13 @@ def decode(code: Ints, scale: float) -> Array:
     """The differences that the codes stand for. Codes that `encode` never gives are not finite."""
     bits = code.astype(np.uint32) << np.uint32(16)
     return np.multiply(bits.view(np.float32), scale, dtype=np.float64)
+
+
+def add_codes(held: Sequence[float], codes: Sequence[float], scale: float) -> list[float]:
+    """As `held + decode(codes, scale)`, at a fraction of its cost on a message's few numbers."""
+    bits = struct.pack(f"<{len(codes)}I", *[int(code) << 16 for code in codes])
+    ratios = struct.unpack(f"<{len(codes)}f", bits)
+    return [value + ratio * scale for value, ratio in zip(held, ratios, strict=True)]
 
 
 def is_code(value: float) -> bool:

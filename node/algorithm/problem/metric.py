@@ -5,8 +5,9 @@ them all. A `Tuning` may therefore hold a matrix. It has a block for each resour
 unit's inertia stays diagonal. Without one, Q is the identity.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,41 +15,19 @@ from node.algorithm.problem.model import Problem
 from node.arrays import Array, Ints, lengths
 
 
-class Metric:
-    """The identity. Every method works on each row of its argument."""
+class Metric(NamedTuple):
+    """Each function works on every row of its argument.
 
-    def times(self, mismatch: Array) -> Array:
-        """Q s."""
-        return mismatch
+    `times` is Q s, `mismatch_lengths` is √(sᵀQs), and `price_lengths` is √(xᵀQ⁻¹x), so that a
+    change of prices is as large as the response to it.
+    """
 
-    def price_lengths(self, prices: Array) -> Array:
-        """√(xᵀQ⁻¹x): a change of prices is as large as the response to it."""
-        return lengths(prices)
-
-    def mismatch_lengths(self, mismatch: Array) -> Array:
-        """√(sᵀQs)."""
-        return lengths(mismatch)
+    times: Callable[[Array], Array]
+    mismatch_lengths: Callable[[Array], Array]
+    price_lengths: Callable[[Array], Array]
 
 
-IDENTITY = Metric()
-
-
-class _MatrixMetric(Metric):
-    def __init__(self, matrix: Array) -> None:
-        self._matrix = matrix
-
-    def times(self, mismatch: Array) -> Array:
-        return _times(mismatch, self._matrix)
-
-    def price_lengths(self, prices: Array) -> Array:
-        return _norms(prices, self._inverse)
-
-    def mismatch_lengths(self, mismatch: Array) -> Array:
-        return _norms(mismatch, self._matrix)
-
-    @cached_property
-    def _inverse(self) -> Array:
-        return np.asarray(np.linalg.inv(self._matrix), float)
+IDENTITY = Metric(np.asarray, lengths, lengths)
 
 
 def pack_metric(matrix: Array, problem: Problem) -> tuple[float, ...]:
@@ -65,7 +44,8 @@ def unpack_metric(entries: Sequence[float], problem: Problem) -> Metric:
         raise ValueError("a metric for another number of rows")
     matrix = np.zeros((len(problem.rows), len(problem.rows)))
     matrix[upper] = matrix.T[upper] = entries
-    return _MatrixMetric(matrix)
+    inverse = np.asarray(np.linalg.inv(matrix), float)
+    return Metric(partial(_times, matrix), partial(_norms, matrix), partial(_norms, inverse))
 
 
 def _upper_entries(problem: Problem) -> tuple[Ints, ...]:
@@ -73,11 +53,11 @@ def _upper_entries(problem: Problem) -> tuple[Ints, ...]:
     return np.nonzero(np.triu(resources[:, None] == resources))
 
 
-def _times(rows: Array, matrix: Array) -> Array:
+def _times(matrix: Array, rows: Array) -> Array:
     """One product for each row, so that a row is rounded alike on a node and in the simulator."""
     return np.asarray((rows[:, None, :] @ matrix)[:, 0, :])
 
 
-def _norms(rows: Array, matrix: Array) -> Array:
+def _norms(matrix: Array, rows: Array) -> Array:
     squares = (rows[:, None, :] @ matrix) @ rows[:, :, None]
     return np.asarray(np.sqrt(abs(squares[:, 0, 0])))

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
@@ -31,8 +32,8 @@ class Link:
     carries: int
     latest: int
     """The round of the last update that came with none missing before it."""
-    sizes: tuple[Container[int], Container[int]] = (), ()
-    """How many numbers an update may have for the pull graph, and for the push graph."""
+    sizes: Container[tuple[int, int]] = ()
+    """How many numbers an update may have for the pull graph, and with them for the push graph."""
     received: int = 0
     """How many such updates there have been."""
     heard_at: int = 0
@@ -94,7 +95,7 @@ class Inbox:
         self._forms = [variables, *self._forms[:1]]
         self._packings = [[Packing(form, graph) for graph in (PULL, PUSH)] for form in self._forms]
         self._variables = variables.travelling
-        self._quantised = [variable for variable in variables.travelling if variable.scale]
+        self._is_quantised = any(variable.scale for variable in variables.travelling)
         for link in self.links:
             link.sizes = _sizes(link.carries, variables)
             for update in (*link.queue, *link.ahead.values()):
@@ -110,10 +111,9 @@ class Inbox:
         is_repeat = previous < link.latest if update.gap else slot not in self.unproven
         if is_repeat or update.generation != self._generation:
             return
-        pull_sizes, push_sizes = link.sizes
-        is_packed = type(update.price) is bytes or type(update.mismatch) is bytes
-        fits = len(update.price) in pull_sizes and len(update.mismatch) in push_sizes
-        if (is_packed or not fits) and not self._conform(link, update):
+        is_plain = type(update.price) is type(update.mismatch) is list
+        fits = is_plain and (len(update.price), len(update.mismatch)) in link.sizes
+        if not (fits or self._conform(link, update)):
             if not self._may_widen or len(self._early) > MOST_HELD:
                 raise JunkError("values that this link does not carry")
             self._early.append((slot, update))
@@ -121,11 +121,9 @@ class Inbox:
         if not update.gap:
             self._welcome(slot, update)
             return
-        for variable in self._quantised:
-            numbers = update.mismatch if variable.graph == PUSH else update.price
-            if not all(map(is_code, numbers)):
-                raise JunkError("values that are not codes")
-        if len(link.ahead) + len(link.queue) > MOST_HELD:
+        if self._is_quantised and not all(map(is_code, (*update.price, *update.mismatch))):
+            raise JunkError("values that are not codes")
+        if (link.ahead or link.queue) and len(link.ahead) + len(link.queue) > MOST_HELD:
             raise JunkError("more updates than an epoch has rounds")
         if previous > link.latest:
             link.ahead[previous] = update
@@ -135,15 +133,14 @@ class Inbox:
             link.latest = following.round
             link.queue.append(following)
             link.received += 1
-            following = link.ahead.pop(following.round, None)
+            following = link.ahead.pop(following.round, None) if link.ahead else None
 
     def _conform(self, link: Link, update: Update) -> bool:
         """Unpack an update, and widen one from before the last growth. Returns whether it fits."""
         for form, (pull, push) in zip(self._forms, self._packings, strict=True):
             with suppress(JunkError):
                 numbers = [pull.unpack(update.price), push.unpack(update.mismatch)]
-                sizes = _sizes(link.carries, form)
-                if all(len(numbers[graph]) in sizes[graph] for graph in (PULL, PUSH)):
+                if (len(numbers[PULL]), len(numbers[PUSH])) in _sizes(link.carries, form):
                     update.price = self._widened(PULL, numbers[PULL], form)
                     update.mismatch = self._widened(PUSH, numbers[PUSH], form)
                     return True
@@ -184,11 +181,7 @@ class Inbox:
                 update = queue.popleft()
                 if update.round < round_ or repair.is_open:
                     self._account(link, update, lateness=round_ - update.round)
-                for variable in self._variables:
-                    numbers = update.mismatch if variable.graph == PUSH else update.price
-                    if numbers:
-                        assert isinstance(numbers, list)  # `put` has unpacked any bytes.
-                        hear(variable, link.slot, numbers[variable.columns])
+                hear(link.slot, (update.price, update.mismatch))
                 link.heard_at = update.round
                 self.applied += 1
 
@@ -222,7 +215,8 @@ class Inbox:
         return np.array([link.heard_at for link in self.links], np.int64)
 
 
-def _sizes(carries: int, variables: Variables) -> tuple[Container[int], Container[int]]:
+def _sizes(carries: int, variables: Variables) -> set[tuple[int, int]]:
     """An update has all the numbers of a graph that its link carries, or none of them."""
     pull, push = variables.message_widths
-    return (0, pull) if carries & PRICE else (0,), (0, push) if carries & MISMATCH else (0,)
+    pulls, pushes = {0, pull if carries & PRICE else 0}, {0, push if carries & MISMATCH else 0}
+    return set(product(pulls, pushes))

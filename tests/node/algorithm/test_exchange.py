@@ -17,7 +17,6 @@ from topologies.build import build_case
 from topologies.case import Agent
 
 VARIABLES = Variables((["price"], ["v", "mismatch"]), {"price": 2, "v": 1, "mismatch": 2}, None)
-PRICE, V, MISMATCH = VARIABLES.travelling
 SILENT = {"price": np.zeros((1, 2)), "v": np.zeros((1, 1)), "mismatch": np.zeros((1, 2))}
 
 
@@ -28,9 +27,9 @@ def one_agent():
 
 def test_a_link_holds_its_last_value_and_the_agent_adds_its_own():
     exchange = one_agent()
-    exchange.hear(MISMATCH, 0, [4.0, 8.0])
-    exchange.hear(MISMATCH, 1, [1.0, 1.0])
-    exchange.hear(MISMATCH, 1, [16.0, 0.0])
+    exchange.hear(0, ([], [0.0, 4.0, 8.0]))
+    exchange.hear(1, ([], [0.0, 1.0, 1.0]))
+    exchange.hear(1, ([], [0.0, 16.0, 0.0]))
     mixed = exchange.mix(SILENT | {"mismatch": np.array([[2.0, 2.0]])})
     assert mixed["mismatch"].tolist() == [[4.0, 3.0]]
     assert not mixed["price"].any()
@@ -39,15 +38,15 @@ def test_a_link_holds_its_last_value_and_the_agent_adds_its_own():
 def test_a_receiver_is_credited_up_to_the_round_of_the_message_and_at_a_barrier_to_the_present():
     exchange = one_agent()
     repair, first = Repair(exchange, links=2), np.array([0])
-    exchange.hear(V, 0, [4.0])
+    exchange.hear(0, ([], [4.0, 0.0, 0.0]))
 
     repair.account(first, np.array([3]))  # It took 4 for three rounds too many.
-    exchange.hear(V, 0, [8.0])
+    exchange.hear(0, ([], [8.0, 0.0, 0.0]))
     assert repair.take_owed()["v"].tolist() == [[0.25 * -3 * 4]]
     assert repair.take_owed() == {}
 
     repair.account(first, np.array([3]))  # It is just as far behind as before.
-    exchange.hear(V, 0, [16.0])
+    exchange.hear(0, ([], [16.0, 0.0, 0.0]))
     assert repair.take_owed()["v"].tolist() == [[0]]
 
     repair.close()
