@@ -33,8 +33,8 @@ _LEAST, _MOST = 1e-4, 1e3
 # uptake and foresight give so many. Some rows swing more slowly than P expects, hence more.
 _CRITICAL_LEAD, _BUILT_IN_LEAD, _MORE_LEAD = 1.5, 11.0, 1.3
 # The default trigger's thresholds, in a typical agent's price steps and in its mismatches. These
-# save a fifth of the broadcasts for 3% more rounds. Wider ones stir up as much as they save.
-_PRICE_THRESHOLD, _MISMATCH_THRESHOLD = 1.5, 0.1
+# save a sixth of the broadcasts for 2% more rounds. Wider ones stir up as much as they save.
+_PRICE_THRESHOLD, _MISMATCH_THRESHOLD = 2.0, 0.15
 
 
 class MatrixStepControl(Struct, tag="matrix"):
@@ -52,6 +52,8 @@ class MatrixStepControl(Struct, tag="matrix"):
     price_travel: Array
     outputs: Array | None = None
     prices: Array | None = None
+    mismatch: float = 0.0
+    """A typical agent's, at the last review."""
 
     @classmethod
     def starting_at(cls, response: Array) -> "MatrixStepControl":
@@ -76,11 +78,18 @@ class MatrixStepControl(Struct, tag="matrix"):
         self.outputs, self.prices = seen.output, problem.unit_prices(seen.price)
         tuning = self._tuning(problem, tuning.step / tuning.inertia, tuning.slack, plan)
         if plan.tunes_thresholds:
-            lengths = unpack_metric(tuning.metric, problem).mismatch_lengths(seen.mismatch)
-            typical = tuning.slack * math.sqrt(float(np.square(lengths).mean()))
-            of_price = _PRICE_THRESHOLD * tuning.step * typical
-            tuning = tuning._replace(thresholds=(of_price, _MISMATCH_THRESHOLD * typical))
+            tuning = tuning._replace(thresholds=self._thresholds(seen, problem, tuning))
         return tuning
+
+    def _thresholds(
+        self, seen: Observation, problem: Problem, tuning: Tuning
+    ) -> tuple[float, float]:
+        """They hold until the next review, so they go by the mismatch that is expected there."""
+        lengths = unpack_metric(tuning.metric, problem).mismatch_lengths(seen.mismatch)
+        before, self.mismatch = self.mismatch, math.sqrt(float(np.square(lengths).mean()))
+        progress = min(self.mismatch / before, 1.0) if before else 0.0
+        expected = tuning.slack * progress * self.mismatch
+        return _PRICE_THRESHOLD * tuning.step * expected, _MISMATCH_THRESHOLD * expected
 
     def back_off(self) -> None:
         """Nothing to remember: α / ρ stays as it is left."""

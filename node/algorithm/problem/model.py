@@ -153,7 +153,7 @@ class Problem:
     @cached_property
     def _cells_by_resource(self) -> Ints:
         units = np.arange(self.first_units[-1])
-        return (units[:, None] * self.resources + self.resource_of_row).ravel()
+        return np.asarray(units[:, None] * self.resources + self.resource_of_row).ravel()
 
 
 def _sums(cells: Ints, values: Array, shape: tuple[int, ...]) -> Array:

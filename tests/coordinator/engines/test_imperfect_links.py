@@ -210,14 +210,14 @@ def test_a_paced_run_is_stable_when_updates_take_several_periods(monkeypatch):
 
 
 def test_to_credit_a_paced_run_up_to_the_present_would_not_be(monkeypatch):
-    catch_up = Inbox.catch_up
+    deliver = Inbox.deliver
 
     def credit_in_full(inbox, round_):
-        catch_up(inbox, round_)
+        deliver(inbox, round_)
         inbox.repair.close()
         inbox.repair.is_open = True
 
-    monkeypatch.setattr(Inbox, "catch_up", credit_in_full)
+    monkeypatch.setattr(Inbox, "deliver", credit_in_full)
     assert paced_run_with_slow_links(monkeypatch).status == "diverged"
 
 
