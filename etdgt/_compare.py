@@ -9,7 +9,7 @@ from coordinator.engines.hooks import Hooks
 from coordinator.job import with_profile
 from etdgt.studies.comparison.results import Comparison
 from node.errors import InputError
-from topologies.case import Case
+from topologies.case import Case, WeightRule
 from topologies.checks.values import show
 from topologies.demand import check_totals, with_demand
 from topologies.load import load_case
@@ -33,6 +33,7 @@ def compare(
     no_repair: bool = False,
     run_seed: int = 0,
     graph: str | Path | None = None,
+    weights: WeightRule | None = None,
     profile: str | Path | None = None,
     profile_column: Mapping[str, str | Sequence[str]] | Sequence[str] = (),
     profile_sheet: str | None = None,
@@ -43,7 +44,7 @@ def compare(
     """Compare ways of solving a case. The options are those of `etdgt compare`.
 
     Args:
-        case: A `Case`, or a name or path, which it must be if the graph or seed changes.
+        case: A `Case`, or a name or path, which it must be to change its graph, weights or seed.
         rows: Each is a name such as "ddgt+auto", options such as "--trigger adaptive", or a dict
             of `run`'s keywords, to which "name" adds a label. The first is the baseline.
         vary: Values of step, tolerance, demand, seed, loss, delay, outages, no_repair, run_seed,
@@ -69,8 +70,8 @@ def compare(
     varied = vary if isinstance(vary, Mapping) else ()  # The study refuses any other `vary`.
 
     def load(**changes: Any) -> Case:
-        if graph is not None:
-            changes = {"graph": graph} | changes
+        for_all = {"graph": graph, "weights": weights}
+        changes = {key: value for key, value in for_all.items() if value is not None} | changes
         return with_profile(
             _load(case, **changes),
             profile,

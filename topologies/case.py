@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from topologies.profile import Column, ColumnMap, as_held, capped
 
 # The power that reactances in per unit refer to, unless a case says otherwise.
 BASE_POWER = 100.0
+
+WeightRule = Literal["uniform", "metropolis"]
 
 
 @dataclass(frozen=True)
@@ -114,14 +117,26 @@ class Graph:
     """Directed links by agent index, sorted by receiver and then sender, without self-loops.
 
     `weights[e]` is the matrix entry [receivers[e], senders[e]], and `own` is the diagonal. Rows sum
-    to 1 in a pull graph and columns do in a push graph. `uniform` marks the default weights.
+    to 1 in a pull graph and columns do in a push graph. The `rule` made the weights, and makes them
+    again when the links change. There is none if they were given link by link.
     """
 
     senders: Ints
     receivers: Ints
     weights: Array
     own: Array
-    uniform: bool = True
+    rule: WeightRule | None = "uniform"
+
+    @property
+    def uniform(self) -> bool:
+        """Whether it has the default weights."""
+        return self.rule == "uniform"
+
+    def matrix(self) -> Array:
+        """The weights as a square array, with a row for each receiver."""
+        matrix = np.diag(self.own)
+        matrix[self.receivers, self.senders] = self.weights
+        return matrix
 
     def rows(self) -> tuple[Array, Ints, Ints]:
         """The whole matrix as CSR (values, columns, row starts), each row in column order.
@@ -140,9 +155,10 @@ class Graph:
 class Case:
     """A checked problem. Get one from `build_case` or `load_case`.
 
-    Prices travel on `pull` and mismatch on `push`. `step`, `threshold` (for ET-DGT),
-    `surplus_threshold` (for ET-NN-SURPLUS), `tolerance` and `profile` are defaults that options
-    override. With `sites`, it is only a network: each agent's demand and units stay at its site.
+    Prices travel on `pull` and mismatch on `push`, and `pull.matrix()` and `push.matrix()` are the
+    paper's R and C. `step`, `threshold` (for ET-DGT), `surplus_threshold` (for ET-NN-SURPLUS),
+    `tolerance` and `profile` are defaults that options override.
+    With `sites`, it is only a network: each agent's demand and units stay at its site.
     `grid` holds the power lines, which limit the dispatch only if a run asks for that. `peak` is
     the total demand that the user asked for, if any, to which a profile is scaled.
     `periods` is set in the case of an interval that ramps, stores or a horizon tie to others.

@@ -10,14 +10,14 @@ import numpy as np
 
 from node.errors import InputError
 from topologies.build import build_case
-from topologies.case import Case
+from topologies.case import Case, WeightRule
 from topologies.checks.values import at, identifier, listing, show, suggestion
 from topologies.demand import check_totals, with_demand
 from topologies.formats.draft import Draft
 from topologies.formats.files import WORKBOOKS, read_bytes, read_text
 from topologies.formats.toml_reader import read_toml
 from topologies.graphs.roots import reached
-from topologies.graphs.weights import SHAPES, Link, read_links
+from topologies.graphs.weights import SHAPES, Link, has_weights, read_links
 from topologies.notes import Notes, notes_on
 
 BUNDLED: tuple[str, ...] = (
@@ -32,13 +32,14 @@ BUNDLED: tuple[str, ...] = (
 )
 _FOLDER = Path(__file__).with_name("bundled")
 _TABLES = (".csv", ".tsv", ".txt", *WORKBOOKS)
-_GRAPHS = (*SHAPES, "lines")
+GRAPHS = (*SHAPES, "lines")
 
 
 def load_case(
     source: str | Path,
     *,
     graph: str | Path | None = None,
+    weights: WeightRule | None = None,
     seed: int = 0,
     encoding: str | None = None,
     demand: float | Sequence[float] | None = None,
@@ -50,8 +51,10 @@ def load_case(
     Args:
         source: A name such as "ieee14", or the path of a .toml case, a MATPOWER .m or .mat file,
             or a .csv or .xlsx table of agents. A file is never executed.
-        graph: Replaces the file's links: "random", "ring", "lines" (the case's power
-            lines), or the path of a CSV of links. A file with no links gets "random".
+        graph: Replaces the file's links: "random", "ring", "star", "complete", "lines" (the
+            case's power lines), or the path of a CSV of links. A file with no links gets "random".
+        weights: Replaces the file's weights: "uniform", or "metropolis", which makes every link
+            two-way.
         seed: Chooses the random graph.
         encoding: The code page of text that is not Unicode, such as "cp1252".
         demand: The total demand, or one for each resource. The case's demands are scaled to it,
@@ -93,12 +96,15 @@ def load_case(
     elif graph is not None and graph != "lines":
         draft = replace(draft, links=_link_file(Path(graph), draft, encoding), push_links=None)
         place = f"{source} with {graph}"
+    if weights is None and not has_weights(draft.links):  # Those of a table of links come first.
+        weights = draft.weights
     stem = "".join(letter if letter.isprintable() else "?" for letter in path.stem)
     with at(place):
         case = build_case(
             draft.agents,
             draft.links,
             push_links=draft.push_links,
+            weights=weights,
             seed=seed,
             name=stem if draft.name is None else draft.name,
             step=draft.step,
@@ -173,8 +179,8 @@ def _read(path: Path, encoding: str | None, *, bundled: bool, lines: bool) -> Dr
 def _power_lines(draft: Draft) -> list[Link]:
     if draft.lines is None:
         raise InputError(
-            "this case has no power lines to follow. For the graph, choose random, ring or a CSV "
-            "of links."
+            "this case has no power lines to follow. For the graph, choose "
+            f"{', '.join(SHAPES)} or a CSV of links."
         )
     ids = [str(agent.id) for agent in draft.agents]
     edges = read_links(draft.lines, ids, 0)
@@ -195,7 +201,7 @@ def _link_file(path: Path, draft: Draft, encoding: str | None) -> list[Link]:
 
     if not os.path.exists(path):
         raise InputError(
-            f"graph is {str(path)!r}, and there is no such file. Give {', '.join(_GRAPHS)}, or "
+            f"graph is {str(path)!r}, and there is no such file. Give {', '.join(GRAPHS)}, or "
             "the path of a CSV of links."
         )
     with at(path):

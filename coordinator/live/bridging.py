@@ -49,7 +49,7 @@ class Bridging:
         members = gaps.largest_group()
         bridges = needed = gaps.fewest(members)
         if needed and self._wants_trial:
-            bridges = sorted({*needed, *_thinned(gaps.useful(members))})
+            bridges = gaps.completed([*needed, *_thinned(gaps.useful(members))])
         return Group(members, bridges, gaps.bridged(members, bridges), is_trial=bridges != needed)
 
     def fail(self, group: Group, bridges: Collection[Link], now: float) -> None:

@@ -51,6 +51,8 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
             wiring.carries,
             wiring.messages(state.sent, state.skipped),
             lost=state.lost,
+            pull_weight=wiring.weights[0],
+            push_weight=wiring.weights[1],
         ),
         history=monitor.trace.history(traffic) if monitor.trace else None,
     )

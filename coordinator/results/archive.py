@@ -208,6 +208,8 @@ def _write_tables(folder: Path, result: Result) -> None:
         payload=links.payload,
         bytes=links.bytes,
         **_if_counted(links.lost),
+        pull_weight=links.pull_weight,
+        push_weight=links.push_weight,
     )
     prices = {}
     if result.prices is not None:

@@ -62,7 +62,8 @@ class Links:
 
     `carries` is 1 for prices, 2 for mismatch and 3 for both. `bytes` counts IP bytes in both
     directions; it and `payload` are None from `simulate`. `lost` counts those of the `messages`
-    that --loss or --outages took, and is None if links are perfect.
+    that --loss or --outages took, and is None if links are perfect. `pull_weight` and
+    `push_weight` are its entries in R and C, and None in a folder from before they were kept.
     """
 
     sender: Ints
@@ -72,6 +73,8 @@ class Links:
     payload: Ints | None = None
     bytes: Ints | None = None
     lost: Ints | None = None
+    pull_weight: Array | None = None
+    push_weight: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

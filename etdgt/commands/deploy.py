@@ -25,8 +25,7 @@ from node.protocol.ping_timer import DEFAULT_TIMEOUT
 from node.transport.keys import COORDINATOR_FILE, add_keys, file_name, read_keys, write_keys
 from topologies.case import Case
 from topologies.formats.sites import agent_file
-from topologies.graphs.weights import SHAPES
-from topologies.load import BUNDLED
+from topologies.load import BUNDLED, GRAPHS
 
 
 @click.command("keys")
@@ -120,7 +119,7 @@ def compose_command(
     run = Deployment(
         ids=case.ids,
         case=given["case"] if given["case"] in BUNDLED else Path(given["case"]),
-        graph=graph if graph in (None, "lines", *SHAPES) else Path(graph),
+        graph=graph if graph in (None, *GRAPHS) else Path(graph),
         profile=given["profile"],
         outages=given["outages"],
         plugins=settings.plugins,

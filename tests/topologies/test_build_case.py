@@ -125,7 +125,7 @@ def test_repeats_and_self_links_do_not_change_uniform_weights():
 @pytest.mark.parametrize(
     ("links", "message"),
     [
-        ("star", "'random' or 'ring'"),
+        ("wheel", "one of random, ring, star, complete"),
         ([(0, 9)], "names 9, but no agent"),
         ([(0,)], "give (sender, receiver)"),
         ([(0, 1, 0.5), (1, 0)], "a weight on every link"),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from topologies.case import Agent, Geometric, Grid
+from topologies.case import Agent, Geometric, Grid, WeightRule
 from topologies.graphs.weights import Link, Links
 
 MATPOWER_DESCRIPTION = (
@@ -21,6 +21,7 @@ class Draft:
     agents: Sequence[Agent]
     links: Links | None = None
     push_links: Links | None = None
+    weights: WeightRule | None = None
     lines: Sequence[Link] | None = None
     grid: Grid | None = None
     name: str | None = None

@@ -11,12 +11,12 @@ import numpy as np
 
 from node.costs.units import NO_COST, Cost, Piecewise, Polynomial, Quadratic, Ramp, Storage, Unit
 from node.errors import InputError
-from topologies.case import BASE_POWER, Agent, Geometric, Line
+from topologies.case import BASE_POWER, Agent, Geometric, Line, WeightRule
 from topologies.checks.agents import check_count, check_size
 from topologies.checks.lines import make_grid
 from topologies.checks.values import at, identifier, number, per_resource, show
 from topologies.formats.draft import Draft
-from topologies.graphs.weights import Link, Links
+from topologies.graphs.weights import RULES, Link, Links, has_weights
 
 if TYPE_CHECKING:
     from topologies.formats.toml_schema import (
@@ -60,12 +60,15 @@ def read_toml(text: str, *, bundled: bool = False) -> Draft:
     lines = [_line(table) for table in document.get("line", ())]
     ids = [str(agent.id) for agent in agents]
     along = [pair for line in lines for pair in ((line.start, line.end), (line.end, line.start))]
+    links = _links(case.get("links"), "links")
+    push_links = _links(case.get("push_links"), "push_links")
     return Draft(
         agents=agents,
         grid=make_grid(lines, ids, document.get("base_power", BASE_POWER)),
         lines=along or None,
-        links=_links(case.get("links"), "links"),
-        push_links=_links(case.get("push_links"), "push_links"),
+        links=links,
+        push_links=push_links,
+        weights=_weight_rule(case.get("weights"), links, push_links),
         name=case.get("name"),
         step=case.get("step"),
         threshold=_threshold(case.get("threshold")),
@@ -232,6 +235,18 @@ def _links(tables: list[LinkTable] | str | None, key: str) -> Links | None:
             )
         links += [(sender, *pair) for pair in zip(receivers, weights, strict=True)]
     return links
+
+
+def _weight_rule(rule: str | None, *graphs: Links | None) -> WeightRule | None:
+    if rule is None:
+        return None
+    if rule not in RULES:
+        raise InputError(f"weights is {show(rule)}; give {' or '.join(RULES)}.")
+    if any(map(has_weights, graphs)):
+        raise InputError(
+            f"weights is {rule}, but the links have weights of their own. Keep only one of them."
+        )
+    return rule
 
 
 def _listed(value: Any) -> list[Any]:

@@ -143,6 +143,7 @@ class Preamble(TypedDict, total=False):
     surplus_threshold: ThresholdTable
     links: Annotated[list[LinkTable] | str, Field(union_mode="left_to_right")]
     push_links: Annotated[list[LinkTable] | str, Field(union_mode="left_to_right")]
+    weights: str
 
 
 @_closed

@@ -83,6 +83,7 @@ def _preamble(case: Case, description: str, base_power: float = BASE_POWER) -> l
             tolerance=case.tolerance,
             threshold=case.threshold,
             surplus_threshold=case.surplus_threshold,
+            weights=None if case.pull.uniform else case.pull.rule,
         )
     )
     ids = [_id(name) for name in case.ids]
@@ -127,8 +128,8 @@ def _same_links(pull: Graph, push: Graph) -> bool:
     return (
         np.array_equal(pull.senders, push.senders)
         and np.array_equal(pull.receivers, push.receivers)
-        and pull.uniform == push.uniform
-        and (pull.uniform or np.array_equal(pull.weights, push.weights))
+        and pull.rule == push.rule
+        and (pull.rule is not None or np.array_equal(pull.weights, push.weights))
     )
 
 
@@ -140,7 +141,7 @@ def _links(key: str, graph: Graph, ids: Sequence[str]) -> Iterator[str]:
     yield f"\n{key} = ["
     for sender, start, end in zip(ids, starts, starts[1:], strict=False):
         if start < end:
-            weight = "" if graph.uniform else f", weight = {_value(weights[start:end])}"
+            weight = "" if graph.rule else f", weight = {_value(weights[start:end])}"
             yield f"    {{ from = {sender}, to = [{', '.join(receivers[start:end])}]{weight} }},"
     yield "]"
 

@@ -1,7 +1,8 @@
 """Links that stand in for absent agents, so that those who are left can still converge.
 
 A bridge joins someone who sent to an absent agent to someone who heard it. Where absent agents are
-neighbours, it may span several. It belongs to each graph in which such a path exists.
+neighbours, it may span several. It belongs to each graph in which such a path exists. Under
+Metropolis weights, it is two-way like every other link.
 """
 
 from collections.abc import Collection, Iterable, Sequence
@@ -12,7 +13,7 @@ import numpy as np
 from node.arrays import Flags, Ints
 from topologies.case import Case, Graph
 from topologies.graphs.members import cut_off, restrict
-from topologies.graphs.weights import equal_shares
+from topologies.graphs.weights import Role, by_rule
 
 Link = tuple[int, int]
 """A sender and a receiver, by their positions in the whole case."""
@@ -23,8 +24,15 @@ class Gaps:
 
     def __init__(self, case: Case, present: Sequence[int], barred: Collection[Link] = ()) -> None:
         self._case, self._present = case, present
+        barred = self.completed(barred)
         self._pull = _detours(case.pull, present).difference(barred)
         self._push = _detours(case.push, present).difference(barred)
+
+    def completed(self, bridges: Collection[Link]) -> list[Link]:
+        """These bridges in order, and their ways back if the weights need them."""
+        is_two_way = self._case.pull.rule == "metropolis"
+        ways_back = [(receiver, sender) for sender, receiver in bridges if is_two_way]
+        return sorted({*bridges, *ways_back})
 
     def largest_group(self) -> list[int]:
         """The most agents that can converge together, with all bridges to choose from."""
@@ -52,7 +60,7 @@ class Gaps:
             others = [other for other in chosen if other != link]
             if self._converges(group, others):
                 chosen = others
-        return sorted(chosen)
+        return self.completed(chosen)
 
     def bridged(self, group: Sequence[int], bridges: Collection[Link]) -> Case:
         """The case of a group alone, with these bridges among its links."""
@@ -63,8 +71,8 @@ class Gaps:
 
         return replace(
             case,
-            pull=_with_links(case.pull, rows(self._pull), is_pull=True),
-            push=_with_links(case.push, rows(self._push), is_pull=False),
+            pull=_with_links(case.pull, rows(self._pull), "pull"),
+            push=_with_links(case.push, rows(self._push), "push"),
         )
 
     def _converges(self, group: Sequence[int], bridges: Collection[Link]) -> bool:
@@ -143,8 +151,8 @@ def _detours(graph: Graph, present: Iterable[int]) -> set[Link]:
     return detours
 
 
-def _with_links(graph: Graph, links: Sequence[Link], *, is_pull: bool) -> Graph:
-    """The graph with more links. Uniform weights are made again.
+def _with_links(graph: Graph, links: Sequence[Link], role: Role) -> Graph:
+    """The graph with more links. A rule's weights are made again.
 
     Of given weights, an agent shares its own with its new links. That one is above zero, as
     `restrict` has added to it the weight of the link that was lost.
@@ -154,14 +162,11 @@ def _with_links(graph: Graph, links: Sequence[Link], *, is_pull: bool) -> Graph:
     new_senders, new_receivers = np.array(links).T
     senders = np.concatenate([graph.senders, new_senders])
     receivers = np.concatenate([graph.receivers, new_receivers])
-    owners = receivers if is_pull else senders
     size = len(graph.own)
-    if graph.uniform:
-        own = equal_shares(owners, size)
-        weights = own[owners]
-    else:
-        new_owners = owners[len(graph.weights) :]
-        own = graph.own / (1.0 + np.bincount(new_owners, minlength=size))
-        weights = np.concatenate([graph.weights, own[new_owners]])
+    if graph.rule:
+        return by_rule(graph.rule, senders, receivers, size, role)
+    new_owners = new_receivers if role == "pull" else new_senders
+    own = graph.own / (1.0 + np.bincount(new_owners, minlength=size))
+    weights = np.concatenate([graph.weights, own[new_owners]])
     order = np.lexsort((senders, receivers))
-    return Graph(senders[order], receivers[order], weights[order], own, graph.uniform)
+    return Graph(senders[order], receivers[order], weights[order], own, rule=None)

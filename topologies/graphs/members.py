@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from node.arrays import Flags, Ints
+from node.arrays import Flags
 from node.errors import InputError
 from topologies.case import Case, Graph
 from topologies.graphs.roots import check_roots, reached
-from topologies.graphs.weights import equal_shares
+from topologies.graphs.weights import Role, by_rule
 
 
 def restrict(case: Case, present: Sequence[int]) -> Case:
     """The case with only the agents at these positions, in the case's order, and no profile.
 
-    Uniform weights are made again. Of given weights, each agent keeps the share that it lost.
+    A rule's weights are made again. Of given weights, each agent keeps the share that it lost.
     """
     kept = np.zeros(len(case.agents), dtype=np.bool_)
     kept[list(present)] = True
@@ -23,24 +23,21 @@ def restrict(case: Case, present: Sequence[int]) -> Case:
         case,
         agents=tuple(case.agents[row] for row in np.flatnonzero(kept)),
         demand=case.demand[kept],
-        pull=_subgraph(case.pull, kept, case.pull.receivers),
-        push=_subgraph(case.push, kept, case.push.senders),
+        pull=_subgraph(case.pull, kept, "pull"),
+        push=_subgraph(case.push, kept, "push"),
         profile=None,
     )
 
 
-def _subgraph(graph: Graph, kept: Flags, owners: Ints) -> Graph:
-    """`owners` has, for each link, the agent whose weights must sum to 1."""
+def _subgraph(graph: Graph, kept: Flags, role: Role) -> Graph:
     links = kept[graph.senders] & kept[graph.receivers]
-    if graph.uniform:
-        own = equal_shares(owners[links], len(kept))
-        weights = own[owners[links]]
-    else:
-        own = graph.own + np.bincount(owners[~links], graph.weights[~links], minlength=len(kept))
-        weights = graph.weights[links]
     row = np.cumsum(kept) - 1
     senders, receivers = row[graph.senders[links]], row[graph.receivers[links]]
-    return Graph(senders, receivers, weights, own[kept], graph.uniform)
+    if graph.rule:
+        return by_rule(graph.rule, senders, receivers, int(kept.sum()), role)
+    owners = graph.receivers if role == "pull" else graph.senders
+    own = graph.own + np.bincount(owners[~links], graph.weights[~links], minlength=len(kept))
+    return Graph(senders, receivers, graph.weights[links], own[kept], rule=None)
 
 
 def cut_off(case: Case) -> list[str]:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from node.arrays import Ints
+from node.errors import InputError
+from topologies.checks.limits import MAX_LINKS
 
 MEAN_DEGREE = 4
 
@@ -11,6 +13,24 @@ def ring(count: int) -> tuple[Ints, Ints]:
     """Each agent sends to the next, and the last to the first."""
     senders = np.arange(count if count > 1 else 0, dtype=np.int64)
     return senders, (senders + 1) % count
+
+
+def star(count: int) -> tuple[Ints, Ints]:
+    """The first agent sends to all the others, and they to it."""
+    spokes = np.arange(1, count, dtype=np.int64)
+    hub = np.zeros_like(spokes)
+    return np.concatenate([hub, spokes]), np.concatenate([spokes, hub])
+
+
+def complete(count: int) -> tuple[Ints, Ints]:
+    """Each agent sends to all the others."""
+    if count * (count - 1) > MAX_LINKS:
+        raise InputError(
+            f"a complete graph of {count:,} agents has {count * (count - 1):,} links, and the "
+            f"limit is {MAX_LINKS:,}. Choose another graph."
+        )
+    senders, receivers = np.nonzero(~np.eye(count, dtype=np.bool_))
+    return senders, receivers
 
 
 def random_digraph(count: int, seed: int) -> tuple[Ints, Ints]:

@@ -2,21 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from node.arrays import Array, Ints
 from node.errors import InputError
-from topologies.case import Graph
+from topologies.case import Graph, WeightRule
 from topologies.checks.limits import MAX_LINKS
 from topologies.checks.values import identifier, items, number, show
-from topologies.graphs.shapes import random_digraph, ring
+from topologies.graphs.shapes import complete, random_digraph, ring, star
 
 Link = tuple[str | int, str | int] | tuple[str | int, str | int, float]
 Links = Sequence[Link] | str
 
-SHAPES = ("random", "ring")
+Role = Literal["pull", "push"]
+
+_FIXED_SHAPES = {"ring": ring, "star": star, "complete": complete}
+SHAPES = ("random", *_FIXED_SHAPES)
+RULES: tuple[WeightRule, ...] = get_args(WeightRule)
 # How far from 1 the weights may sum when an agent's own weight is given too.
 _SUM_TOLERANCE = 1e-6
 # An agent must keep a positive weight. Less than this is only the rounding of weights that make 1.
@@ -34,12 +38,12 @@ class Edges:
 
 def read_links(links: object, ids: Sequence[str], seed: int) -> Edges:
     """Generate a named shape, or look up the agents that a list names."""
-    wanted = "a list of (sender, receiver) links, 'random' or 'ring'"
+    wanted = f"a list of (sender, receiver) links, or one of {', '.join(SHAPES)}"
     if isinstance(links, str):
         if links not in SHAPES:
             raise InputError(f"it is {show(links)}; give {wanted}.")
-        if links == "ring":
-            return Edges(*ring(len(ids)))
+        if links in _FIXED_SHAPES:
+            return Edges(*_FIXED_SHAPES[links](len(ids)))
         return Edges(*random_digraph(len(ids), seed))
     members = items(links, "it", wanted)
     if len(members) > MAX_LINKS:
@@ -87,14 +91,33 @@ def _weight(link: Sequence[object]) -> float:
     return weight
 
 
-def equal_shares(owners: Ints, count: int) -> Array:
-    """Each agent's uniform weight, for itself and for each link of which it is the owner."""
-    return np.asarray(1 / (1.0 + np.bincount(owners, minlength=count)))
+def by_rule(rule: WeightRule, senders: Ints, receivers: Ints, count: int, role: Role) -> Graph:
+    """The graph of these links, which may come in any order, with repeats and self-loops.
+
+    With uniform weights, an agent shares 1 equally between itself and its incoming (pull) or
+    outgoing (push) links. Metropolis weights make every link two-way, and give it 1 / (1 + the
+    larger number of neighbours of its two ends), so that both rows and columns sum to 1.
+    """
+    if rule == "metropolis":
+        senders, receivers = np.append(senders, receivers), np.append(receivers, senders)
+    codes = np.unique((receivers * count + senders)[senders != receivers])
+    receivers, senders = np.divmod(codes, count)
+    owners = receivers if role == "pull" else senders
+    shares = 1 / (1.0 + np.bincount(owners, minlength=count))
+    if rule == "uniform":
+        return Graph(senders, receivers, shares[owners], shares, rule)
+    weights = np.minimum(shares[senders], shares[receivers])
+    return Graph(senders, receivers, weights, 1.0 - np.bincount(receivers, weights, count), rule)
 
 
-def weigh(edges: Edges, ids: Sequence[str], role: Literal["pull", "push"]) -> Graph:
-    """Each agent keeps what its incoming (pull) or outgoing (push) weights leave of 1."""
+def weigh(edges: Edges, ids: Sequence[str], role: Role, rule: WeightRule | None = None) -> Graph:
+    """Each agent keeps what its incoming (pull) or outgoing (push) weights leave of 1.
+
+    A `rule` replaces any weights that the links have.
+    """
     count = len(ids)
+    if rule or edges.weights is None or count == 1:
+        return by_rule(rule or "uniform", edges.senders, edges.receivers, count, role)
     # One code for each link sorts them by receiver and then sender, and shows any repeats.
     codes, first, repeats = np.unique(
         edges.receivers * count + edges.senders, return_index=True, return_counts=True
@@ -102,9 +125,6 @@ def weigh(edges: Edges, ids: Sequence[str], role: Literal["pull", "push"]) -> Gr
     loops = codes // count == codes % count
     receivers, senders = np.divmod(codes[~loops], count)
     owners = receivers if role == "pull" else senders
-    if edges.weights is None or count == 1:
-        own = equal_shares(owners, count)
-        return Graph(senders, receivers, own[owners], own)
     if repeats.max() > 1:
         receiver, sender = divmod(int(codes[repeats.argmax()]), count)
         raise InputError(
@@ -125,4 +145,9 @@ def weigh(edges: Edges, ids: Sequence[str], role: Literal["pull", "push"]) -> Gr
                 f"{1 - own[agent] + stated:.9g} and not 1. Leave out its link to itself, and it "
                 "keeps the rest."
             )
-    return Graph(senders, receivers, weights[~loops], own, uniform=False)
+    return Graph(senders, receivers, weights[~loops], own, rule=None)
+
+
+def has_weights(links: Links | None) -> bool:
+    """Whether a file's links have weights of their own."""
+    return not isinstance(links, str | None) and any(len(link) == 3 for link in links)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from topologies.case import Case
 
 # The parameters that shape a case. Each is an option here and a keyword of `load_case`.
-CASE_OPTIONS = ("graph", "seed", "encoding", "demand", "column", "sheet")
+CASE_OPTIONS = ("graph", "weights", "seed", "encoding", "demand", "column", "sheet")
 # Commas in --demand: 1,050 has a group that starts with 0, as no total does. 1,500 may be either.
 _SURELY_THOUSANDS = re.compile(r"\d{1,3}(,\d{3})*,0\d\d(,\d{3})*(\.\d*)?")
 _PERHAPS_THOUSANDS = re.compile(r"(\d{1,2}),(\d{3})")
@@ -72,8 +72,13 @@ def case_argument(command: Command) -> Command:
         click.argument("case"),
         click.option(
             "--graph",
-            metavar="random|lines|ring|FILE",
+            metavar="random|lines|ring|star|complete|FILE",
             help="Who talks to whom, in place of the case's own links. FILE is a CSV of links.",
+        ),
+        click.option(
+            "--weights",
+            type=click.Choice(["uniform", "metropolis"]),
+            help="In place of the case's own weights. metropolis makes every link two-way.",
         ),
         click.option("--seed", type=click.IntRange(0), default=0, help="Chooses the random graph."),
         click.option(

@@ -19,7 +19,7 @@ ROWS = (
 """The default rows. The first is the baseline."""
 SLOW_ROWS = ("nn-surplus", "et-nn-surplus")
 """Default rows that need so many rounds that real processes run them only for equal rounds."""
-CASE_KEYS = ("graph", "seed", "demand")
+CASE_KEYS = ("graph", "weights", "seed", "demand")
 """The keywords of `load_case` that a row may give."""
 FAULT_KEYS = ("loss", "delay", "outages", "no_repair")
 LINK_KEYS = (*FAULT_KEYS, "run_seed")

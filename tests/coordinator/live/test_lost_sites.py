@@ -38,11 +38,21 @@ def test_a_gap_is_bridged_until_its_site_returns():
     assert links_up(sites) == whole
 
 
-def star():
+def star(weights=None):
     """Every path leads through the hub, h."""
     agents = [Agent(id_, 3, [Unit(Polynomial([0, 1, 0.5]), 0, 20)]) for id_ in "habcde"]
-    spokes = [("h", id_) for id_ in "abcde"]
-    return etdgt.build_case(agents, spokes + [link[::-1] for link in spokes])
+    return etdgt.build_case(agents, "star", weights=weights)
+
+
+def test_bridges_under_metropolis_weights_are_two_way_even_after_some_have_failed():
+    sites = live(star("metropolis"))
+    sites.settle()
+    sites.blocked = {frozenset(("a", other)) for other in "bce"}
+    sites.stop("h")
+    sites.settle("abcde", seconds=2 * TIMEOUT + 1)
+    links = set(links_up(sites))
+    assert len(links) == 8
+    assert links == {link[::-1] for link in links}
 
 
 def test_bridges_that_fail_give_way_to_the_only_ones_that_connect_within_two_timeouts():

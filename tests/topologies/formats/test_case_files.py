@@ -169,7 +169,7 @@ def test_a_mistake_is_named(old, new, message, tmp_path):
         (ROOT / "README.md", {}, "Give a .toml, .m, .mat, .csv or .xlsx"),
         (14, {}, "give a name or a path"),
         ("ieee14", {"graph": "lines"}, "this case has no power lines"),
-        ("ieee14", {"graph": "rnig"}, "Give random, ring, lines"),
+        ("ieee14", {"graph": "rnig"}, "Give random, ring, star, complete, lines"),
         ("ieee14", {"seed": -1}, "seed is -1"),
         (FROZEN, {"encoding": "klingon"}, "encoding 'klingon' is unknown"),
     ],
