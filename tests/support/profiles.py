@@ -35,8 +35,6 @@ def read_as_offered(path, **options):
     for flag, text in pairs:
         if flag == "--demand":
             options["demand"] = float(text)
-        elif flag == "--profile-sheet":
-            options["sheet"] = text
     return columns, read(path, *columns, **options)
 
 

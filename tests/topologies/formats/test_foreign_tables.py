@@ -54,6 +54,7 @@ def units(case):
         ("abc-table", {"demand": 400, "column": TERMS.split()[1::2]}, 3783.862275, 9.344311),
         ("generators", {"demand": 120}, 1860, 31),
         ("commented-header", {}, 527.666667, 5.266667),
+        ("dash-row", {}, 500, 10),
     ],
 )
 def test_the_samples_have_their_optimum(name, options, cost, price):
@@ -162,19 +163,19 @@ def test_ramps_bind_from_one_period_to_the_next(load, headings, cheap, dear, cos
         ),
         (
             "load,max,a,b,c,e,f\n5,90,0.01,7,200,3,4\n",
-            f"{TERMS} --column ignore=e --column ignore=f",
+            f"{TERMS} --column ROLE=e --column ROLE=f",
         ),
         ("load,max,a,b\n5,90,200,7\n", "--column linear=b --column constant=a"),
         ("load,max,a,b,c\n5,90,0.01,7,0.02\n", re.sub("=.", "=HEADING", TERMS)),
         ("load,max,a,b,c\n5,0.6,10,150,250\n", re.sub("=.", "=HEADING", TERMS)),
         ((SAMPLES / "cost-column.csv").read_text(), "--column linear=cost"),
         ("load,max,linear,Cost ($/h)\n5,9,1,4\n", "--column 'constant=Cost ($/h)'"),
-        ("load,max,linear,cost\n5,9,1,4\n", "--column ignore=cost"),
-        ("load,max,linear,efficiency\n5,9,1,0.4\n", "--column ignore=efficiency"),
-        ("load,max,linear,usable\n5,9,1,no\n", "--column ignore=usable"),
-        ("load,max,linear,tax\n5,9,1,$4\n", "--column ignore=tax"),
-        ("load,max,linear,status\n5,9,1,planned\n", "--column ignore=status"),
-        ("load,p_nom,linear,p_nom_extendable\n5,9,1,True\n", "--column ignore=p_nom_extendable"),
+        ("load,max,linear,cost\n5,9,1,4\n", "--column ROLE=cost"),
+        ("load,max,linear,efficiency\n5,9,1,0.4\n", "--column ROLE=efficiency"),
+        ("load,max,linear,usable\n5,9,1,no\n", "--column ROLE=usable"),
+        ("load,max,linear,tax\n5,9,1,$4\n", "--column ROLE=tax"),
+        ("load,max,linear,status\n5,9,1,planned\n", "--column ROLE=status"),
+        ("load,p_nom,linear,p_nom_extendable\n5,9,1,True\n", "--column ROLE=p_nom_extendable"),
         ("load,max,pmax,linear\n5,9,8,1\n", "--column max=HEADING"),
         (
             "Werk;Leistung;Kosten\nA;5;9\n",
@@ -184,10 +185,33 @@ def test_ramps_bind_from_one_period_to_the_next(load, headings, cheap, dear, cos
     ids=range(18),
 )
 def test_one_message_gives_the_options_that_work(load, refusal, text, options):
-    assert refusal(text).endswith(f"Add these options: {options}")
+    is_open = re.search("HEADING|ROLE|TOTAL", options)
+    lead = "Once you have chosen, add" if is_open else "Add these options"
+    assert refusal(text).endswith(f"{lead}: {options}")
     if "HEADING" not in options:
-        column = [word for word in shlex.split(options) if "=" in word]
+        column = [word.replace("ROLE", "ignore") for word in shlex.split(options) if "=" in word]
         assert units(load(text, demand=5, column=column))
+
+
+def test_an_offer_leaves_out_no_cost(load, refusal):
+    text = (SAMPLES / "only-cost-ignored.csv").read_text()
+    offered = refusal(text, demand=120).partition("Add these options: ")[2].split()[1::2]
+    assert etdgt.reference(load(text, demand=120, column=offered)).cost == pytest.approx(1703)
+    for unknown in "running", "fuel":
+        assert "Add these" not in refusal(text.replace("operation_cost", unknown), demand=120)
+
+
+@pytest.mark.parametrize("cell", ["[120 160]", "120-160", "at most 50", "P>100"])
+def test_digits_that_are_not_used_draw_a_warning(load, cell):
+    text = f"max,linear,model,rule\n9,1,LM6000,{cell}\n" + "9,2,V-90,\n"
+    with pytest.warns(UserWarning, match="the numbers under 'rule' are not used"):
+        load(text, demand=5)
+    assert not load(text, demand=5, column=["ignore=rule"]).notes.warnings
+
+
+def test_a_table_above_the_header_draws_a_warning(load):
+    with pytest.warns(UserWarning, match="lines 2, 3: these rows of numbers are not used"):
+        load("bus,load\n1,50\n2,60\n\n" + PLAIN)
 
 
 def test_the_command_line_prints_the_whole_command_and_any_warning(monkeypatch, tmp_path):

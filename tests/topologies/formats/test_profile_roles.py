@@ -92,7 +92,7 @@ def test_a_guess_is_offered_and_works(file, text, words):
     assert offer(file(text), *(word for word in words if "=" in word), case=case) is None
 
 
-def test_one_offer_has_the_sheet_and_the_column(tmp_path):
+def test_the_user_picks_the_sheet(tmp_path):
     book = openpyxl.Workbook()
     for page in book.active, book.create_sheet("Next day"):
         page.append(["Date", "Time", "Load", "Price"])
@@ -101,8 +101,9 @@ def test_one_offer_has_the_sheet_and_the_column(tmp_path):
             page.cell(page.max_row, 2).number_format = "h:mm"
     book.active.title = "First day"
     book.save(tmp_path / "day.xlsx")
-    assert offer(tmp_path / "day.xlsx")[1::2] == ["First day", "total=Load"]
-    _, day = read_as_offered(tmp_path / "day.xlsx")
+    with pytest.raises(InputError, match="'First day', 'Next day' could each be meant"):
+        offer(tmp_path / "day.xlsx")
+    _, day = read_as_offered(tmp_path / "day.xlsx", sheet="First day")
     assert (totals(day), day.times[-1]) == ([201, 202, 203], "2025-01-01 24:00")
     assert day.hours.tolist() == [1, 1, 1]
 

@@ -42,7 +42,9 @@ def save(tmp_path):
 def test_the_table_is_found_among_titles_margins_and_other_sheets(save):
     rows = [["Plants, 2024"], [], *([None, None, *row] for row in ROWS)]
     path = save(about=[["made by", "us"]], loads=[["bus", "load"], [1, 2]], units=rows, hidden=ROWS)
-    assert load_case(path).agents == AGENTS
+    with pytest.warns(UserWarning, match="and not the numbers on 'loads'. If"):
+        assert load_case(path).agents == AGENTS
+    assert not load_case(path, sheet="units").notes.warnings
 
 
 def test_one_of_several_sheets_must_be_named(save):

@@ -1,6 +1,8 @@
 """Says in a few lines what was read from a profile."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 from node.arrays import Array
 from topologies.case import Profile
@@ -8,13 +10,15 @@ from topologies.checks.values import listing, show
 from topologies.formats.profiles.clock import spell_length
 from topologies.formats.profiles.columns import Roles
 from topologies.formats.profiles.dates import HOUR
-from topologies.formats.profiles.findings import quoted
-from topologies.formats.profiles.headings import DEMAND_OF
+from topologies.formats.profiles.headings import Target
 from topologies.formats.profiles.rows import Rows
 from topologies.formats.profiles.series import Series
 from topologies.formats.profiles.values import total_demand
+from topologies.formats.sheets.account import account_of_columns, on_sheet, uses
+from topologies.formats.sheets.findings import counted
 
-_MOST_NAMES, _MOST_RESOURCES = 12, 3
+_MOST_RESOURCES = 3
+_Key = TypeVar("_Key")
 
 
 def account(
@@ -24,30 +28,38 @@ def account(
 
     `peaks` are those of the file, if the profile was scaled.
     """
-    names = rows.table.headings
-    sheet = f" on the sheet {show(rows.table.sheet)}" if rows.table.sheet else ""
-    lines = [_intervals(profile, sheet), _demand(profile, peaks)]
-    uses = [f"{quoted(names[p] for p in roles.time)} as the time".replace("''", "(no heading)")]
-    if roles.zone:
-        uses.append(f"{quoted(names[p] for p in roles.zone)} as the zone")
-    columns = [(names[p], target) for p, target in roles.values.items()]
-    uses += _uses([(name, target.meaning) for name, target in columns])
-    lines.append(f"columns {listing(uses, _MOST_NAMES)}.")
-    if roles.zone:
-        zones = dict.fromkeys((each.zone, each.target.meaning) for each in series if each.zone)
-        lines.append(f"of the zones, {listing(_uses(list(zones)), _MOST_NAMES)}.")
-    used = {*roles.time, *roles.zone, *roles.values}
-    unused = [name for position, name in enumerate(names) if name and position not in used]
-    used_zones = {each.zone for each in series}
-    unused += [zone for zone in rows.zones if zone and zone not in used_zones]
-    if unused:
-        lines.append(f"not used: {quoted(unused, _MOST_NAMES)}.")
-    return [*lines, f"kept from the case: {_kept(profile)}."]
+    table = rows.table
+    columns = dict.fromkeys(roles.time, "the time") | dict.fromkeys(roles.zone, "the zone")
+    columns |= _meanings({p: (table.headings[p], target) for p, target in roles.values.items()})
+    zones = _meanings({each.zone: (each.zone, each.target) for each in series if each.zone})
+    unused = [zone for zone in rows.zones if zone and zone not in zones]
+    return [
+        _intervals(profile, on_sheet(table)),
+        _demand(profile, peaks),
+        *account_of_columns(table, columns, unused),
+        *([f"of the zones, {uses(zones.items())}."] if zones else []),
+        f"kept from the case: {_kept(profile)}.",
+    ]
+
+
+def _meanings(targets: Mapping[_Key, tuple[str, Target]]) -> dict[_Key, str]:
+    """What each named column or zone sets. Agents that stand under their own ids go together."""
+    shared = Counter(target for _, target in targets.values())
+    meanings = {}
+    for key, (name, target) in targets.items():
+        meanings[key] = target.role
+        if target.column.kind == "demand":
+            meanings[key] = f"the demand of {target.role}"
+        if shared[target] > 1:
+            meanings[key] += ", added up"
+        elif target.column.kind == "demand" and name == target.role:
+            meanings[key] = "demands, by id"
+    return meanings
 
 
 def _intervals(profile: Profile, sheet: str) -> str:
     first, last, hours = profile.times[0], profile.times[-1], profile.hours
-    text = f"{len(profile):,} intervals" if len(profile) > 1 else "1 interval"
+    text = counted(len(profile), "interval")
     span = f"from {show(first)} to {show(last)}" if len(profile) > 1 else f"at {show(first)}"
     if hours is None:
         return f"{text}{sheet}, {span}. For energy and total cost, give a length with --interval."
@@ -67,36 +79,18 @@ def _demand(profile: Profile, peaks: Array | None) -> str:
     return f"the total demand is {listing(spans, _MOST_RESOURCES)}."
 
 
-def _uses(pairs: Sequence[tuple[str, str]]) -> list[str]:
-    """For each role, the names that have it."""
-    by_role: dict[str, list[str]] = {}
-    for name, role in pairs:
-        by_role.setdefault(role, []).append(name)
-    # Agents whose demands stand under their own ids may be many, and are named together.
-    ids = [names[0] for role, names in by_role.items() if [role] == [DEMAND_OF + n for n in names]]
-    uses = [f"{quoted(ids, _MOST_NAMES)} as demands, by id"] if ids else []
-    for name in ids:
-        del by_role[DEMAND_OF + name]
-    for role, names in by_role.items():
-        summed = "the sum of " if len(names) > 1 else ""
-        uses.append(role if names == [role] else f"{summed}{quoted(names, _MOST_NAMES)} as {role}")
-    return uses
-
-
 def _kept(profile: Profile) -> str:
     case = profile.case
     kinds = [column.kind for column in profile.columns]
     others = case.demand * profile.free
     kept = []
     if count := int(others.any(axis=1).sum()):
-        agents = f"{count:,} {'other ' if 'demand' in kinds else ''}agent{'s' if count > 1 else ''}"
+        agents = counted(count, "other agent" if "demand" in kinds else "agent")
         if "total" in kinds:
             kept.append(f"how the total is shared among {agents}")
         else:
             kept.append(f"the demand of {agents} ({others[:, 0].sum():,.7g} {case.power_unit})")
     capped = {column.row for column in profile.columns if column.kind == "max"}
     if count := sum(len(agent.units) for agent in case.agents) - len(capped):
-        kept.append(
-            f"the max of {count:,} {'other ' if capped else ''}unit{'s' if count > 1 else ''}"
-        )
+        kept.append(f"the max of {counted(count, 'other unit' if capped else 'unit')}")
     return ", ".join([*kept, "all costs"])

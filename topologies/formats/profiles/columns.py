@@ -1,7 +1,6 @@
 """Gives each column of a profile its role, from --profile-column or from the table itself."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,14 +8,13 @@ import numpy as np
 from node.errors import InputError
 from topologies.checks.values import at, listing, show
 from topologies.formats.profiles import words
-from topologies.formats.profiles.findings import FLAG, Findings, options_for, quoted
-from topologies.formats.profiles.headings import Headings, Target
-from topologies.formats.profiles.survey import holds_numbers, some_cells, some_rows
+from topologies.formats.profiles.headings import FLAG, Headings, Target
 from topologies.formats.profiles.time_columns import find_time, time_labels
 from topologies.formats.profiles.zones import find_zone
 from topologies.formats.sheets.cells import Table
-from topologies.formats.sheets.roles import Chosen
-from topologies.formats.tables.values import value
+from topologies.formats.sheets.findings import Findings, as_option, quoted
+from topologies.formats.sheets.headings import Chosen, chosen_columns, matching
+from topologies.formats.sheets.survey import holds_numbers, some_cells, some_rows, value
 
 _PLAIN_ROLES = ("time", "zone", "ignore")
 # How far a total may be from the sum of its parts, as a share, and be that sum rounded.
@@ -69,7 +67,7 @@ def assign_roles(table: Table, headings: Headings, chosen: Chosen, findings: Fin
     if not roles.zone:
         _find_zone(table, headings, roles, findings)
     if roles.of_zones and not roles.zone:
-        raise _no_such_heading(table, *roles.of_zones[0])
+        chosen_columns(table, roles.of_zones, FLAG)  # Refuses them, as they name nothing.
     has_chosen_demand = any(target.column.kind != "max" for target in roles.values.values())
     unknown = _read_our_headings(table, headings, roles)
     if unknown and not has_chosen_demand:
@@ -80,35 +78,18 @@ def assign_roles(table: Table, headings: Headings, chosen: Chosen, findings: Fin
     return roles
 
 
-def matching(names: Sequence[str], typed: str) -> list[int]:
-    """The places of the headings or zones that the user means, exactly or else in any case."""
-    places = [place for place, name in enumerate(names) if name == typed]
-    plain = typed.lstrip("#").lower()
-    return places or [p for p, name in enumerate(names) if name.lstrip("# ").lower() == plain]
-
-
-def _no_such_heading(table: Table, role: str, heading: str) -> InputError:
-    names = quoted(filter(None, table.headings), 20)
-    return InputError(f"{FLAG} {role} names {show(heading)}, but the headings are {names}.")
-
-
 def _given(table: Table, headings: Headings, chosen: Chosen) -> Roles:
     roles = Roles()
     plain = {"time": roles.time, "zone": roles.zone, "ignore": roles.ignored}
-    for role, heading in dict.fromkeys(chosen):
-        positions = matching(table.headings, heading)
-        if not positions and role.lower() not in ("time", "zone"):
-            roles.of_zones.append((role, heading))
-        elif not positions:
-            raise _no_such_heading(table, role, heading)
-        elif len(positions) > 1 and role.lower() != "ignore":
-            raise InputError(f"several columns have the heading {show(heading)}. Rename one.")
-        elif roles.taken & set(positions):
-            raise InputError(f"{FLAG} gives {show(heading)} two roles. Keep one.")
-        elif role.lower() in plain:
-            plain[role.lower()] += positions
+    for role, name in chosen:
+        if role.lower() not in ("time", "zone") and not matching(table.headings, name):
+            roles.of_zones.append((role, name))
+    of_columns = [pair for pair in chosen if pair not in roles.of_zones]
+    for position, role in chosen_columns(table, of_columns, FLAG).items():
+        if role.lower() in plain:
+            plain[role.lower()].append(position)
         else:
-            roles.values[positions[0]] = headings.read(role)
+            roles.values[position] = headings.read(role)
     return roles
 
 
@@ -119,7 +100,7 @@ def _find_zone(table: Table, headings: Headings, roles: Roles, findings: Finding
         return
     heading = table.headings[found.position]
     cause = f"Rows that share a time differ in {show(heading)}."
-    option = options_for("zone", [heading])
+    option = findings.giving("zone", [heading])
     # Under our own headings, the first column is a label, and a remark is not read.
     is_label = found.position == 0 and any(map(headings.is_known, table.headings))
     if found.is_sure:
@@ -146,7 +127,7 @@ def _read_our_headings(table: Table, headings: Headings, roles: Roles) -> list[i
             try:
                 target = headings.read(heading)
             except InputError as error:
-                skip = options_for("ignore", [heading])
+                skip = as_option(FLAG, "ignore", heading)
                 raise InputError(f"{error} To leave the column out, add {skip}") from None
             if target.column not in given:
                 roles.values[position] = target
@@ -178,9 +159,9 @@ def _settle_unknown(
     if demands:
         totals = [p for p in demands if roles.values[p].column.kind == "total"]
         if totals == demands and len(totals) == 1:  # To name the total leaves out all the others.
-            options = options_for(roles.values[totals[0]].column.heading, [names[totals[0]]])
+            options = findings.giving(roles.values[totals[0]].column.heading, [names[totals[0]]])
         else:
-            options = options_for("ignore", (names[position] for position in unknown))
+            options = findings.giving("ignore", (names[position] for position in unknown))
         ids = listing(headings.case.ids)
         findings.offer(f"{cause} The ids are {ids}. Say which columns to read.", options)
         return
@@ -191,7 +172,7 @@ def _settle_unknown(
         guess = guess if len(likeliest) == 1 else f"the sum of {guess}"
         findings.offer(
             f"{cause} Say what the total demand is. It may be {guess}.",
-            options_for("total", (names[position] for position in likeliest)),
+            findings.giving("total", (names[position] for position in likeliest)),
         )
 
 
@@ -218,7 +199,7 @@ def _offer_namesakes(
         findings.offer(
             f"line {table.line}: an agent or a unit has the name of "
             f"{quoted(table.headings[position] for position in offers)}. Say what that sets.",
-            " ".join(options_for(role, [table.headings[p]]) for p, role in offers.items()),
+            " ".join(findings.giving(role, [table.headings[p]]) for p, role in offers.items()),
         )
     return [position for position in unknown if position not in offers]
 

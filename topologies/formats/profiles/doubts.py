@@ -9,10 +9,10 @@ from node.errors import InputError
 from topologies.case import Case, Profile
 from topologies.checks.values import show
 from topologies.formats.profiles import words
-from topologies.formats.profiles.findings import Findings, options_for, quoted
 from topologies.formats.profiles.headings import Headings
 from topologies.formats.profiles.series import Series
 from topologies.formats.profiles.values import named_demand, total_demand
+from topologies.formats.sheets.findings import Findings, quoted
 
 # Blanks in a column that is fuller than this are holes, and not a way to say "as before".
 _FULL = 2 / 3
@@ -117,7 +117,7 @@ def doubt_meanings(
         (caps, "is read as the demand of an agent with a unit. If it is what the unit can give"),
     ):
         if found:
-            options = " ".join(options_for(role, [name]) for name, role in found.items())
+            options = " ".join(findings.giving(role, [name]) for name, role in found.items())
             each_of = "each of " if len(found) > 1 else ""
             findings.warn([line], f"{each_of}{quoted(found)} {text}, add {options}")
 
@@ -141,7 +141,7 @@ def doubt_regions(
             f"{quoted(names)} are read as the demands of the agents with those ids, and the other "
             f"agents keep {others:,.6g} {case.power_unit}"
             f"{' before scaling' if case.peak else ''}. If they are regions that add up to the "
-            f"total, add {options_for('total', names)}",
+            f"total, add {findings.giving('total', names)}",
         )
 
 

@@ -15,7 +15,7 @@ from topologies.formats.sheets.cells import cell_id
 from topologies.formats.sheets.numbers import readings
 from topologies.profile import Column, Kind
 
-DEMAND_OF = "the demand of "
+FLAG = "--profile-column"
 _REMARK = re.compile(r"(?i)#.*|(note|comment|remark|description)s?")
 _UNIT = re.compile(r"(?i)(.+?)(?: ?[(\[]([^()\[\]]*)[)\]]|[ _]([kmg]?wh?))")
 _LIMIT = re.compile(r"(?i)(.+)\.(max|share)")
@@ -34,11 +34,6 @@ class Target(NamedTuple):
         """As a heading or --profile-column spells it. An id alone is that agent's demand."""
         heading = self.column.heading
         return ".share".join(heading.rsplit(".max", 1)) if self.is_share else heading
-
-    @property
-    def meaning(self) -> str:
-        """The role, for people to read."""
-        return DEMAND_OF + self.role if self.column.kind == "demand" else self.role
 
 
 class Headings:

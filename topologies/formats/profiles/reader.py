@@ -1,7 +1,6 @@
 """Reads a profile: a table of demands and capacities by time."""
 
 import os
-import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -14,15 +13,15 @@ from topologies.formats.profiles import doubts, values
 from topologies.formats.profiles.account import account
 from topologies.formats.profiles.clock import read_interval, spell_length
 from topologies.formats.profiles.columns import assign_roles, check_roles
-from topologies.formats.profiles.findings import FLAG, Findings
-from topologies.formats.profiles.headings import Headings
+from topologies.formats.profiles.headings import FLAG, Headings
 from topologies.formats.profiles.rows import gather
 from topologies.formats.profiles.series import read_series
 from topologies.formats.profiles.shapes import reshaped
 from topologies.formats.profiles.timeline import arrange
-from topologies.formats.sheets.cells import SeveralSheetsError, Table, Wanted
+from topologies.formats.sheets.cells import Table, Wanted
 from topologies.formats.sheets.find import open_table
-from topologies.formats.sheets.roles import Chosen, read_pairs
+from topologies.formats.sheets.findings import Findings
+from topologies.formats.sheets.headings import Chosen, read_pairs
 from topologies.notes import notes_on
 
 Progress = Callable[[float, str], None]
@@ -62,23 +61,15 @@ def read_profile(
         "--profile-sheet",
         lambda line, lines: progress(lines and _SPLIT * line / lines, f"line {line:,}"),
     )
-    findings = Findings()
-
-    def read(name: str | None) -> tuple[Profile, list[str]]:
-        with open_table(Path(path), wanted, encoding, name) as table:
-            return _profile(table, headings, chosen, seconds, findings, progress)
-
-    with at(path), findings.refusing_guesses():
+    findings = Findings(FLAG)
+    with at(path), findings.refusing_offers():
         if case.sites:
             raise InputError(
                 "a network file has no demands or units for a profile to change. Give each site "
                 "its own changes, with `etdgt node --feed -`."
             )
-        try:
-            profile, lines = read(sheet)
-        except SeveralSheetsError as several:
-            findings.offer(several.cause, f"--profile-sheet {shlex.quote(several.names[0])}")
-            profile, lines = read(several.names[0])
+        with open_table(Path(path), wanted, encoding, sheet) as table:
+            profile, lines = _profile(table, headings, chosen, seconds, findings, progress)
     given = "" if seconds is None else spell_length(seconds)
     return replace(profile, interval=given, notes=notes_on(path, lines, findings.warnings))
 

@@ -14,10 +14,11 @@ from topologies.checks.values import at, show, text
 from topologies.formats.profiles import words
 from topologies.formats.profiles.clock import may_come_twice
 from topologies.formats.profiles.columns import Roles
-from topologies.formats.profiles.findings import FLAG, Findings, quoted
+from topologies.formats.profiles.headings import FLAG
 from topologies.formats.profiles.stamps import Stamps, parse_stamps
-from topologies.formats.profiles.survey import is_number, joined, numbered
 from topologies.formats.sheets.cells import Table, Uncomputed, cell_id
+from topologies.formats.sheets.findings import Findings, quoted
+from topologies.formats.sheets.survey import is_number, joined, numbered
 from topologies.formats.sheets.totals import says_total
 
 _STATISTIC = re.compile(

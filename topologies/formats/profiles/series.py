@@ -8,12 +8,13 @@ from node.arrays import Array, Flags, Ints
 from node.errors import InputError
 from topologies.checks.values import show
 from topologies.formats.profiles import words
-from topologies.formats.profiles.columns import ROUNDING, Roles, matching
-from topologies.formats.profiles.findings import FLAG, Findings, options_for, quoted
-from topologies.formats.profiles.headings import Headings, Target
+from topologies.formats.profiles.columns import ROUNDING, Roles
+from topologies.formats.profiles.headings import FLAG, Headings, Target
 from topologies.formats.profiles.rows import Rows
-from topologies.formats.profiles.survey import NO_VALUE
+from topologies.formats.sheets.findings import Findings, quoted
+from topologies.formats.sheets.headings import matching
 from topologies.formats.sheets.numbers import read_numbers
+from topologies.formats.sheets.survey import NO_VALUE
 
 
 @dataclass(frozen=True)
@@ -162,6 +163,6 @@ def _counted_once(parts: list[Series], findings: Findings) -> list[Series]:
     findings.offer(
         f"The zone {show(whole.zone)} seems to include others, so their sum would count load "
         f"twice. Name each zone to add up, from {quoted((p.zone for p in parts), 40)}.",
-        options_for("total", [whole.zone]),
+        findings.giving("total", [whole.zone]),
     )
     return [whole]

@@ -7,9 +7,9 @@ from dataclasses import replace
 from node.errors import InputError
 from topologies.checks.values import show
 from topologies.formats.profiles.stamps import DATE, MIDNIGHT
-from topologies.formats.profiles.survey import mostly, some_cells
 from topologies.formats.sheets.cells import Table
-from topologies.formats.tables.header import with_units_row
+from topologies.formats.sheets.headings import with_units_row
+from topologies.formats.sheets.survey import mostly, some_cells
 
 _TIME_OF_DAY = re.compile(r"(?i)(\d\d?:\d\d)(?::00)?|(?:he|hr|hour|h)[ _]?(\d\d?)")
 # A row of data has a few times at most, as a range does.

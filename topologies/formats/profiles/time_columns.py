@@ -9,8 +9,8 @@ from topologies.checks.values import show
 from topologies.formats.profiles import words
 from topologies.formats.profiles.headings import Headings
 from topologies.formats.profiles.stamps import CLOCK, DATE, MIDNIGHT, ZONES
-from topologies.formats.profiles.survey import holds_numbers, joined, mostly, some_cells
 from topologies.formats.sheets.cells import Table
+from topologies.formats.sheets.survey import holds_numbers, joined, mostly, some_cells
 
 _OFFSET = re.compile(rf"^({'|'.join(ZONES)}|[-+]\d\d:\d\d)$")
 # Excel holds 24:00 as one whole day, which it counts from the last day of 1899.

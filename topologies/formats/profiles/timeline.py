@@ -10,11 +10,12 @@ from topologies.formats.profiles import words
 from topologies.formats.profiles.clock import Clock, measure, never_happened, with_interval
 from topologies.formats.profiles.columns import Roles
 from topologies.formats.profiles.dates import DAY, spell_day
-from topologies.formats.profiles.findings import FLAG, Findings, name_lines
+from topologies.formats.profiles.headings import FLAG
 from topologies.formats.profiles.rows import Rows
 from topologies.formats.profiles.series import Series
 from topologies.formats.profiles.stamps import Stamps
-from topologies.formats.tables.values import value
+from topologies.formats.sheets.findings import Findings, name_lines
+from topologies.formats.sheets.survey import value
 
 
 @dataclass(frozen=True)

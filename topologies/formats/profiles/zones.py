@@ -8,8 +8,8 @@ import numpy as np
 from node.arrays import Ints
 from topologies.formats.profiles import words
 from topologies.formats.profiles.headings import Headings
-from topologies.formats.profiles.survey import holds_numbers, joined, numbered, some_cells
 from topologies.formats.sheets.cells import Table
+from topologies.formats.sheets.survey import holds_numbers, joined, numbered, some_cells
 
 # With zones, there are at least this many rows for each time. A clock change gives far fewer.
 _ROWS_FOR_A_TIME = 1.5

@@ -4,16 +4,20 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import NamedTuple
 
 from node.errors import InputError
 from topologies.checks.limits import MAX_NUMBERS
-from topologies.checks.values import listing, show
+from topologies.checks.values import show
 
 # The lines at the top of a file in which its header is looked for, past any title and notes.
 HEADER_WITHIN = 50
 # Even a workbook yields this many rows in well under a second.
 _PROGRESS_EVERY = 2_000
+# The most rows below a header that is only that of a preamble.
+_PREAMBLE_ROWS = 2
+_STARTS_NUMBER = re.compile(r"[-+]?\d[\d.,:/ -]*$")
 # What a spreadsheet shows for a formula that failed.
 ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A)")
 
@@ -43,16 +47,6 @@ class Merge(NamedTuple):
     name: str
     lines: range
     columns: range
-
-
-class SeveralSheetsError(InputError):
-    """More than one sheet of a workbook has the table that is wanted."""
-
-    def __init__(self, names: Sequence[str], option: str) -> None:
-        self.names = names
-        self.cause = f"the sheets {listing(list(map(show, names)), 12)} could each be meant."
-        otherwise = "Hide the others, or save the one that you mean as a file of its own."
-        super().__init__(f"{self.cause} {f'Name one with {option}.' if option else otherwise}")
 
 
 @dataclass(frozen=True)
@@ -88,6 +82,7 @@ class Table:
 
     `marked` tells that the first heading had a # directly before it. A workbook with several
     `sheets` names this `sheet`. The value of each of `merges` is on every line that it covers.
+    `unread_sheets`, and `unread_lines` above the header, hold numbers that were passed over.
     """
 
     line: int
@@ -99,16 +94,22 @@ class Table:
     marked: bool = False
     sheets: Sequence[str] = ()
     merges: Sequence[Merge] = ()
+    unread_sheets: Sequence[str] = ()
+    unread_lines: Sequence[int] = ()
 
     def column(self, position: int) -> Iterator[str]:
         """The cells of one column that are not blank."""
         return (cells[position] for _, cells in self.rows if cells[position])
 
 
-def collect(records: Iterable[Row], wanted: Wanted, separator: str = "", lines: int = 0) -> Table:
-    """The table whose header is the first record, less comments and repeats of the header."""
+def collect(
+    records: Iterable[Row], header: int, wanted: Wanted, separator: str = "", lines: int = 0
+) -> Table:
+    """The table whose `header` is on that line, less comments and repeats of the header."""
     records = iter(records)
-    first, written = next(records, (0, []))
+    top = list(islice(records, HEADER_WITHIN))
+    start = _past_preamble(top, header, wanted)
+    first, written = top[start]
     headings = uncommented(written)
     while headings and not headings[-1]:
         headings.pop()
@@ -119,7 +120,7 @@ def collect(records: Iterable[Row], wanted: Wanted, separator: str = "", lines: 
     gaps = [position for position in range(margin, len(headings)) if not headings[position]]
     width = len(headings)
     rows: list[Row] = []
-    for line, cells in records:
+    for line, cells in chain(top[start + 1 :], records):
         cells += [""] * (width - len(cells))
         if cells[:width] == headings or _is_comment(cells):
             continue
@@ -139,7 +140,38 @@ def collect(records: Iterable[Row], wanted: Wanted, separator: str = "", lines: 
             raise InputError(f"the table has more than {MAX_NUMBERS:,} cells, the limit.")
     if not rows:
         raise InputError(f"there are no rows below the header on line {first}.")
-    return Table(first, headings, rows, separator, marked=written[0] == f"#{headings[0]}")
+    unread = [line for line, cells in top[:start] if _is_row_of_numbers(cells)]
+    return Table(
+        first,
+        headings,
+        rows,
+        separator,
+        marked=written[0] == f"#{headings[0]}",
+        unread_lines=unread if len(unread) > 1 else (),  # One such line is a report's date.
+    )
+
+
+def _past_preamble(top: Sequence[Row], header: int, wanted: Wanted) -> int:
+    """The header's place. A report may open with a small table of its own, in any language."""
+    start = next(place for place, (line, _) in enumerate(top) if line >= header)
+    for place, (_, cells) in enumerate(top[:-1]):
+        if not start < place <= start + _PREAMBLE_ROWS + 1:
+            continue
+        if wanted.fits(uncommented(top[start][1])):
+            break
+        words = [cell for cell in cells if re.search(r"[^\W\d_]{2}", cell)]
+        if any(map(_STARTS_NUMBER.match, cells)) or _is_comment(cells) or not wanted.score(cells):
+            continue
+        width = sum(map(bool, top[start][1]))
+        has_values = any(map(_STARTS_NUMBER.match, top[start + 1][1]))
+        if len(words) > width or (len(words) == width and has_values):
+            start = place
+    return start
+
+
+def _is_row_of_numbers(cells: Sequence[str]) -> bool:
+    numbers = [cell for cell in cells if _STARTS_NUMBER.match(cell)]
+    return len(numbers) > 1 and not _is_comment(cells)
 
 
 def uncommented(header: Sequence[str]) -> list[str]:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice
 
 from node.errors import InputError
 from topologies.checks.limits import has_more_lines
@@ -32,7 +32,9 @@ def read_delimited(text: str, wanted: Wanted) -> Table:
         raise wanted.too_long()
     lines = list(islice(_lines(text), HEADER_WITHIN))
     first, separator = _find_header(lines, wanted)
-    table = collect(_records(text, separator, first), wanted, separator, text.count("\n") + 1)
+    titles = [(number, _split(line, separator)) for number, line in enumerate(lines, 1)]
+    records = chain(titles[: first - 1], _records(text, separator, first))
+    table = collect(records, first, wanted, separator, text.count("\n") + 1)
     above = [line.rstrip() for line in lines[: first - 1] if line.startswith("# ")]
     return replace(table, above=above)
 

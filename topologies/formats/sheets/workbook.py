@@ -8,20 +8,19 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing, nullcontext
 from dataclasses import replace
-from itertools import chain, dropwhile
+from itertools import chain, dropwhile, takewhile
 from typing import Any
 
 import openpyxl
 
 from node.errors import InputError
 from topologies.checks.limits import MAX_FILE_BYTES, MAX_NUMBERS
-from topologies.checks.values import at, listing, show
+from topologies.checks.values import at, show
 from topologies.formats.sheets.cells import (
     HEADER_WITHIN,
     Exact,
     Merge,
     Row,
-    SeveralSheetsError,
     Table,
     Uncomputed,
     Wanted,
@@ -29,7 +28,9 @@ from topologies.formats.sheets.cells import (
     collect,
     uncommented,
 )
+from topologies.formats.sheets.findings import quoted
 from topologies.formats.sheets.merges import as_shown, check_across, find_merges
+from topologies.formats.sheets.numbers import readings
 
 _SHEET_ROWS = 2**20  # Excel's own limit.
 # In a workbook's XML: a formula, and its writer's word that it computed none.
@@ -86,6 +87,7 @@ class _Book:
     def rows(self, name: str) -> Iterator[Row]:
         """The rows that are not blank. A sheet's stated size is often wrong, so is not used."""
         pages = [view[name] for view in self._views]
+        epoch = self._views[0].epoch
         for page in pages:
             page.reset_dimensions()
         for line, views in enumerate(zip(*(page.rows for page in pages), strict=True), 1):
@@ -93,7 +95,7 @@ class _Book:
             if line > _SHEET_ROWS or self._cells > MAX_NUMBERS:
                 raise InputError(f"the workbook spans more than {MAX_NUMBERS:,} cells, the limit.")
             pairs = zip(views[0], views[-1], strict=True)
-            cells = [_text(saved, typed, self._stale) for saved, typed in pairs]
+            cells = [_text(saved, typed, self._stale, epoch) for saved, typed in pairs]
             if any(cells):
                 yield line, cells
 
@@ -134,45 +136,53 @@ def _table(book: _Book, wanted: Wanted, sheet: str | None) -> Table:
     else:
         chosen = [name for name in names if clean(name).lower() == clean(sheet).lower()]
         if not chosen:
-            raise InputError(f"there is no sheet {show(sheet)}. Choose from: {_names(names)}.")
-    headers: dict[str, Row] = {}
-    for name in chosen:
-        if header := _header(as_shown(book.rows(name), book.merges(name)), wanted):
-            headers[name] = header
+            raise InputError(f"there is no sheet {show(sheet)}. Choose from: {quoted(names)}.")
+    tops = {name: _top(book, name) for name in chosen}
+    headers = {name: header for name in chosen if (header := _header(tops[name], wanted))}
     fitting = [name for name, (_, cells) in headers.items() if wanted.fits(cells)]
     found = fitting or list(headers)
     if not found:
         raise wanted.no_header()
     if len(found) > 1:
-        raise SeveralSheetsError(found, wanted.sheet_option)
+        way_out = "Hide the others, or save the one that you mean as a file of its own."
+        if wanted.sheet_option:
+            way_out = f"Name one with {wanted.sheet_option}."
+        raise InputError(f"the sheets {quoted(found)} could each be meant. {way_out}")
     name = found[0]
     line, _ = headers[name]
     # A heading that is merged with the cell below it is no value of that row.
     merges = [merge for merge in book.merges(name) if merge.lines.start > line]
     below = as_shown(dropwhile(lambda row: row[0] <= line, book.rows(name)), merges)
     with at(f"sheet {show(name)}") if len(names) > 1 else nullcontext():
-        table = replace(collect(chain([headers[name]], below), wanted), merges=merges)
+        above = [row for row in tops[name] if row[0] < line]
+        table = replace(collect(chain(above, [headers[name]], below), line, wanted), merges=merges)
         check_across(table)
-    return replace(table, sheet=name, sheets=names) if len(names) > 1 else table
+    if len(names) == 1:
+        return table
+    unread = [other for other in chosen if other != name and _has_numbers(tops[other])]
+    return replace(table, sheet=name, sheets=names, unread_sheets=unread)
 
 
-def _names(names: list[str]) -> str:
-    return listing([show(name) for name in names], 12)
+def _top(book: _Book, name: str) -> list[Row]:
+    rows = as_shown(book.rows(name), book.merges(name))
+    return list(takewhile(lambda row: row[0] <= HEADER_WITHIN, rows))
 
 
-def _header(rows: Iterator[Row], wanted: Wanted) -> Row | None:
+def _has_numbers(rows: list[Row]) -> bool:
+    return any(readings(cell) for _, cells in rows for cell in cells)
+
+
+def _header(rows: list[Row], wanted: Wanted) -> Row | None:
     """The first row near the top that scores best as the header, if any scores."""
     best, best_score = None, 0.0
     for line, row in rows:
-        if line > HEADER_WITHIN:
-            break
         cells = uncommented(row)
         if (score := wanted.score(cells)) > best_score:
             best, best_score = (line, cells), score
     return best
 
 
-def _text(saved: Any, typed: Any, stale: bool) -> str:
+def _text(saved: Any, typed: Any, stale: bool, epoch: datetime.datetime) -> str:
     value = saved.value
     if typed.data_type == "f":
         # Libraries that write formulas leave their value out, or put 0 for it.
@@ -183,6 +193,8 @@ def _text(saved: Any, typed: Any, stale: bool) -> str:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Exact(repr(value).removesuffix(".0"))
+    if epoch.year == 1904 and isinstance(value, datetime.datetime) and value.year == 1904:
+        value -= epoch  # 24:00 is a whole day, which a Mac's workbook counts from 1904.
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}".removesuffix(":00")

@@ -2,6 +2,5 @@
 
 `vocabulary` knows headings, `header` gives each column its role, and `advice` words what is left
 unclear. `agents` reads the rows, with `units`, `over_time`, `sums` and `merged`. `pandapower` and
-`pypsa` hold what those tools mean beyond their headings. `account` says what was read, and `doubts`
-warns.
+`pypsa` hold what those tools mean beyond their headings. `doubts` warns.
 """

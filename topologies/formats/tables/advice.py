@@ -6,17 +6,19 @@ from collections.abc import Collection
 from statistics import median
 
 from node.errors import InputError
-from topologies.checks.values import ADD_OPTIONS, listing, nearest, show
+from topologies.checks.values import nearest, show
 from topologies.formats.sheets.cells import Table
-from topologies.formats.sheets.roles import as_option
+from topologies.formats.sheets.findings import Findings, quoted
+from topologies.formats.sheets.survey import value
 from topologies.formats.tables import vocabulary as known
 from topologies.formats.tables.header import Header
 from topologies.formats.tables.units import COSTS
-from topologies.formats.tables.values import value
 
 
-def require_clear(table: Table, header: Header, elsewhere: Collection[str]) -> None:
-    """Refuse a table that cannot be read without a guess. A guess is only ever offered.
+def require_clear(
+    table: Table, header: Header, elsewhere: Collection[str], findings: Findings
+) -> None:
+    """Refuse a table that cannot be read without a guess. To ignore a column is never offered.
 
     `elsewhere` are the roles that need no column, as the demand that --demand gives.
     """
@@ -41,31 +43,33 @@ def require_clear(table: Table, header: Header, elsewhere: Collection[str]) -> N
     if filled.isdisjoint(COSTS) and _size(table, header.roles.get("max"), otherwise=1):
         said.append("There is no cost column: quadratic, linear or constant.")
         lacking.append("linear")
-    options = []
     if "demand" not in filled:
         said.append("There is no demand column, so give the total demand.")
-        options.append("--demand TOTAL")
+        findings.offer("", "--demand TOTAL")
     if not said:
         return
+    cause = f"line {table.line}: {' '.join(said)}"
     if lacking and not rest:
-        raise InputError(f"line {table.line}: {' '.join(said)} Add what is missing to the table.")
+        raise InputError(f"{cause} Add what is missing to the table.")
+    findings.offer(cause)
+    offers |= dict.fromkeys([*header.rivals, *lacking])
     for role, offered in offers.items():
-        options.append(_option(role, "HEADING" if offered is None else table.headings[offered]))
-    options += [_option(role, "HEADING") for role in (*header.rivals, *lacking)]
-    if lacking:
-        said.append("Give each such column a role, or the role ignore.")
-    elif rest:
-        said.append("Ignore a column only if it does not matter to you, or else give it a role.")
-        options += [_option("ignore", table.headings[position]) for position in rest]
-    raise InputError(f"line {table.line}: {' '.join(said)} {ADD_OPTIONS}{' '.join(options)}")
+        heading = "HEADING" if offered is None else table.headings[offered]
+        findings.offer("", findings.giving(role, [heading]))
+    if rest:
+        raise findings.question(
+            "Give each such column a role, or the role ignore if it does not matter to you.",
+            "" if lacking else findings.giving("ROLE", (table.headings[p] for p in rest)),
+        )
+    if findings.warnings:  # Numbers are left over, which the offer would pass by.
+        raise findings.question(f"Also, {' '.join(findings.warnings)}")
+    if "demand" not in filled or None in offers.values():
+        raise findings.question()
+    findings.refuse_offers()
 
 
 def _names(table: Table, positions: list[int]) -> str:
-    return listing([show(table.headings[position]) for position in positions], 40)
-
-
-def _option(role: str, heading: str) -> str:
-    return as_option("--column", role, heading)
+    return quoted((table.headings[position] for position in positions), 40)
 
 
 def _doubts(table: Table, header: Header, positions: list[int]) -> list[str]:

@@ -18,22 +18,23 @@ from topologies.checks.agents import check_size, check_unit
 from topologies.checks.limits import MAX_AGENTS, MAX_ID_LENGTH
 from topologies.checks.values import at, identifier, number, show, text
 from topologies.formats.draft import Draft
+from topologies.formats.sheets.account import account_of_columns, on_sheet
 from topologies.formats.sheets.cells import Table, Uncomputed, Wanted, cell_id
 from topologies.formats.sheets.find import open_table
+from topologies.formats.sheets.findings import Findings, counted
+from topologies.formats.sheets.headings import Chosen, with_units_row
 from topologies.formats.sheets.numbers import read_numbers
-from topologies.formats.sheets.roles import Chosen
+from topologies.formats.sheets.survey import DASHES, MISSING, value
 from topologies.formats.tables import header as headers
 from topologies.formats.tables import pandapower, pypsa
-from topologies.formats.tables.account import account
 from topologies.formats.tables.advice import require_clear
-from topologies.formats.tables.doubts import column_doubts, row_doubts
+from topologies.formats.tables.doubts import doubt_columns, doubt_rows
 from topologies.formats.tables.header import Header
 from topologies.formats.tables.merged import settle_merges, with_own_rows
 from topologies.formats.tables.over_time import RAMPS, STORE, OverTime
 from topologies.formats.tables.sums import check_rows
 from topologies.formats.tables.units import COSTS, TERMS, Values, read_periods
-from topologies.formats.tables.values import DASHES, MISSING, value
-from topologies.formats.tables.vocabulary import LABELS
+from topologies.formats.tables.vocabulary import LABELS, is_pypsa
 
 _POWERS = ("demand", "min", "max")
 _SWITCHES = ("status", "controllable")
@@ -60,8 +61,9 @@ def read_agents(
         fits=partial(headers.has_units, chosen=chosen),
         sheet_option="--sheet",
     )
+    findings = Findings("--column")
     with open_table(path, wanted, encoding, sheet) as table:
-        table = headers.with_units_row(table)
+        table = with_units_row(table)
         beside = pypsa.Neighbours(path, encoding, table)
         ignored = {name for name in beside.series() if ("ignore", name) in chosen}
         chosen = [(role, heading) for role, heading in chosen if heading not in ignored]
@@ -72,15 +74,41 @@ def read_agents(
         elsewhere = {role for name, role in beside.series().items() if name not in ignored}
         if periods is not None or pandapower.has_fixed_loads(table, header, kinds):
             elsewhere.add("demand")
-        require_clear(whole, header, elsewhere)
-        doubts = [*column_doubts(table, header), *row_doubts(table, header, kinds)]
+        # A tool's further sheets are read, or named in its own warnings.
+        is_export = is_pypsa(header.keys) and beside.find("buses")
+        unread = [name for name in table.unread_sheets if name not in beside.series()]
+        doubt_columns(replace(table, unread_sheets=[] if is_export else unread), header, findings)
+        require_clear(whole, header, elsewhere, findings)
+        doubt_rows(table, header, kinds, findings)
         series = pypsa.read_series(beside, table, header, periods or 1, ignored)
         draft = _draft(table, header, periods or 1, kinds, series)
-    read = [*account(table, header, draft.agents, draft.power_unit), *series.read]
+    read = [*_account(table, header, draft), *series.read]
     if periods is not None:
         how = "scaled to" if any(np.any(a.demand) for a in draft.agents) else "equal shares of"
         read.append(f"the agents' demands are {how} --demand.")
-    return replace(draft, read=read, warnings=[*series.warnings, *doubts, *draft.warnings])
+    return replace(
+        draft, read=read, warnings=[*series.warnings, *findings.warnings, *draft.warnings]
+    )
+
+
+def _account(table: Table, header: Header, draft: Draft) -> list[str]:
+    """What the rows add up to, where each column went, and which were passed over."""
+    units = [unit for agent in draft.agents for unit in agent.units]
+    low = sum(min(_by_period(unit.min)) for unit in units)
+    high = sum(max(_by_period(unit.max)) for unit in units)
+    first, last = table.rows[0][0], table.rows[-1][0]
+    rows = f"line {first}" if first == last else f"lines {first} to {last}"
+    given = f"{counted(len(draft.agents), 'agent')} and {counted(len(units), 'unit')}"
+    given += f" that can supply {low:,.10g} to {high:,.10g} {draft.power_unit}"
+    if demand := sum(max(_by_period(agent.demand)) for agent in draft.agents):
+        given += f", for a demand of {demand:,.10g} {draft.power_unit}"
+    roles = {position: role for role, position in header.roles.items()}
+    roles |= dict.fromkeys([*header.gencost, *header.curve.values()], "cost")
+    return [f"{rows}{on_sheet(table)} give {given}.", *account_of_columns(table, roles)]
+
+
+def _by_period(value: float | Sequence[float]) -> Sequence[float]:
+    return [value] if isinstance(value, float | int) else value
 
 
 def _draft(
@@ -170,7 +198,7 @@ def _check_totals(
 
 def _row_names(labels: _Labels, cells: Sequence[str]) -> list[str]:
     """All that might call a row a total. The first is the name that the row goes by."""
-    first_cell = next(cell for cell in cells if cell)
+    first_cell = next(filter(None, cells), "")
     names = labels.unit, labels.id, labels.title, first_cell
     return [name for name in dict.fromkeys(names) if name]
 

@@ -1,13 +1,15 @@
 """Warnings on a table of agents: what its author may expect to count, and does not."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from topologies.checks.values import listing, show
+from topologies.checks.values import show
+from topologies.formats.sheets.account import doubt_unused
 from topologies.formats.sheets.cells import Table
+from topologies.formats.sheets.findings import Findings, quoted
 from topologies.formats.sheets.numbers import readings
+from topologies.formats.sheets.survey import value
 from topologies.formats.tables.header import Header
-from topologies.formats.tables.values import value
 from topologies.formats.tables.vocabulary import is_pypsa
 
 # Skipped as a remark and as reactive power. As numbers, they may be a price and a cost's term.
@@ -16,24 +18,26 @@ _KIND = re.compile("(unit|element|asset|plant)?(type|kind|category|class|tech(no
 _NO_GENERATOR = re.compile(r"(?i)((flexible|controllable) )?(load|demand|consumer)|battery|storage")
 
 
-def column_doubts(table: Table, header: Header) -> Iterator[str]:
+def doubt_columns(table: Table, header: Header, findings: Findings) -> None:
     """On whole columns that were passed over."""
-    if ramps := [show(table.headings[position]) for position in header.idle_ramps]:
-        yield (
-            f"ramps ({listing(ramps)}) are not used. To bind from one interval to the next, a "
-            "ramp must be a number of 0 or more, in MW or in MW/h."
+    doubt_unused(table, header.unknown, findings)
+    warn = findings.warnings.append
+    if ramps := quoted(table.headings[position] for position in header.idle_ramps):
+        warn(
+            f"ramps ({ramps}) are not used. To bind from one interval to the next, a ramp must be "
+            "a number of 0 or more, in MW or in MW/h."
         )
     if header.curve:
-        yield "wind, sun and water count at their full max, and every unit stays on."
+        warn("wind, sun and water count at their full max, and every unit stays on.")
     for position in header.skipped:
         key, heading = header.keys[position], show(table.headings[position])
         if key == "pset" and any(table.column(position)):
-            yield (
+            warn(
                 f"{heading} is 0 on every row, as before PyPSA 1.0, where it fixed no output. It "
                 "is not used."
             )
         elif _may_be_a_cost(table, header, position):
-            yield f"{heading} holds numbers, and is not used. If it is a cost, give it a role."
+            warn(f"{heading} holds numbers, and is not used. If it is a cost, give it a role.")
 
 
 def _may_be_a_cost(table: Table, header: Header, position: int) -> bool:
@@ -42,26 +46,23 @@ def _may_be_a_cost(table: Table, header: Header, position: int) -> bool:
     return any(readings(cell) and value(cell) for cell in table.column(position))
 
 
-def row_doubts(table: Table, header: Header, kinds: Sequence[str]) -> Iterator[str]:
+def doubt_rows(table: Table, header: Header, kinds: Sequence[str], findings: Findings) -> None:
     """On rows that are read as the manual says, but are probably meant otherwise."""
     if not is_pypsa(header.keys):  # In PyPSA, load is what sheds it.
-        yield from _not_generators(table, header)
-    untold = [line for (line, _), kind in zip(table.rows, kinds, strict=True) if not kind]
-    if untold and "element_type" in header.roles:
-        yield f"{_lines(untold)}: et is blank, and is read as gen."
+        _doubt_generators(table, header, findings)
+    if "element_type" in header.roles:
+        untold = (line for (line, _), kind in zip(table.rows, kinds, strict=True) if not kind)
+        findings.warn(untold, "et is blank, and is read as gen.")
     linear, quadratic = header.roles.get("linear"), header.roles.get("quadratic")
     if linear is not None and quadratic is not None and any(table.column(linear)):
-        lines = [
-            line for line, cells in table.rows if value(cells[quadratic]) and not cells[linear]
-        ]
-        if lines:
-            yield (
-                f"{_lines(lines)}: linear is blank, and is read as 0. If it should be the same as "
-                "above, as in a cell that was merged, repeat it."
-            )
+        findings.warn(
+            (line for line, cells in table.rows if value(cells[quadratic]) and not cells[linear]),
+            "linear is blank, and is read as 0. If it should be the same as above, as in a cell "
+            "that was merged, repeat it.",
+        )
 
 
-def _not_generators(table: Table, header: Header) -> Iterator[str]:
+def _doubt_generators(table: Table, header: Header, findings: Findings) -> None:
     low, high = header.roles.get("min"), header.roles["max"]
     for position in (p for p in header.skipped if _KIND.fullmatch(header.keys[p])):
         lines = [
@@ -71,12 +72,8 @@ def _not_generators(table: Table, header: Header) -> Iterator[str]:
             and (value(cells[high]) or 0) > 0
             and (low is None or (value(cells[low]) or 0) >= 0)
         ]
-        if lines:
-            yield (
-                f"{_lines(lines)}: read as a generator, whatever {show(table.headings[position])} "
-                "says. A unit that consumes has a negative min."
-            )
-
-
-def _lines(lines: Sequence[int]) -> str:
-    return f"line{'s' if len(lines) > 1 else ''} {listing(list(map(str, lines)))}"
+        findings.warn(
+            lines,
+            f"read as a generator, whatever {show(table.headings[position])} says. A unit that "
+            "consumes has a negative min.",
+        )

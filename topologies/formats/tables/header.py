@@ -2,15 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from node.errors import InputError
-from topologies.checks.values import listing, show, suggestion
+from topologies.checks.values import show, suggestion
 from topologies.formats.sheets.cells import Table
+from topologies.formats.sheets.headings import Chosen, chosen_columns, read_pairs
 from topologies.formats.sheets.numbers import readings
-from topologies.formats.sheets.roles import Chosen, read_pairs
+from topologies.formats.sheets.survey import MISSING, is_data, value
 from topologies.formats.tables import vocabulary as known
-from topologies.formats.tables.values import DASHES, MISSING, is_data, value
 
 # A store's size is also often given in hours or as a power, and 'Energy ($/MWh)' is a price.
 _ENERGY_UNIT = re.compile(r"(?i)(([kmg]?w|p\.?u\.?)[ ·*.-]?h(rs?|ours?)?)?")
@@ -26,7 +26,8 @@ class Header:
 
     `gencost` are the columns that follow MATPOWER's NCOST, and `curve` those of a heat rate curve.
     `idle_ramps` are ramps that cannot be used as they are.
-    `skipped` are those that are passed over without the user's word.
+    `skipped` are those that are passed over without the user's word, and `unknown` those of them
+    whose headings mean nothing here.
     """
 
     keys: list[str]
@@ -38,6 +39,7 @@ class Header:
     rivals: dict[str, list[int]] = field(default_factory=dict)
     idle_ramps: list[int] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)
+    unknown: list[int] = field(default_factory=list)
 
 
 def read_chosen(column: object) -> Chosen:
@@ -78,25 +80,12 @@ def has_units(cells: Sequence[str], chosen: Chosen) -> bool:
     return any(known.role_of(key) == "max" for key in keys)
 
 
-def with_units_row(table: Table) -> Table:
-    """Papers print the units on a row of their own, below the headings."""
-    _, first_row = table.rows[0]
-    units = ["" if cell in DASHES else cell.strip("()[]") for cell in first_row]
-    if len(table.rows) < 2 or not any(units):
-        return table
-    if not all(known.UNIT.fullmatch(u) or u in ("", "h", "pu", "p.u.") for u in units):
-        return table
-    pairs = zip(table.headings, units, strict=True)
-    headings = [f"{heading} ({unit})" if heading and unit else heading for heading, unit in pairs]
-    return replace(table, headings=headings, rows=table.rows[1:])
-
-
 def read_header(table: Table, chosen: Chosen, periods: int) -> Header:
     """A role that the user gives to one column is taken from any other."""
     parts = [known.split(heading) for heading in table.headings]
     keys = [key for key, _ in parts]
     header = Header(keys, units=[unit for _, unit in parts])
-    given = _given(table, keys, chosen)
+    given = chosen_columns(table, chosen, "--column")
     header.roles = {role: position for position, role in given.items() if role != "ignore"}
     free = [
         position
@@ -126,25 +115,6 @@ def read_header(table: Table, chosen: Chosen, periods: int) -> Header:
         else:
             header.rivals[role] = positions
     return header
-
-
-def _given(table: Table, keys: Sequence[str], chosen: Chosen) -> dict[int, str]:
-    given: dict[int, str] = {}
-    for role, heading in chosen:
-        found = [p for p, written in enumerate(table.headings) if written == heading]
-        found = found or [p for p, key in enumerate(keys) if key and key == known.split(heading)[0]]
-        if not found:
-            raise InputError(
-                f"--column {role} names {show(heading)}, but the headings are "
-                f"{listing([show(written) for written in table.headings if written], 20)}."
-            )
-        if len(found) > 1 and role != "ignore":
-            raise InputError(f"several columns have the heading {show(heading)}. Rename one.")
-        for position in found:
-            if given.get(position, role) != role:
-                raise InputError(f"--column gives {show(heading)} two roles. Keep one.")
-            given[position] = role
-    return given
 
 
 def _gencost(header: Header, free: list[int]) -> list[int]:
@@ -222,9 +192,12 @@ def _judge(table: Table, header: Header, position: int, role: str | None, period
             doubt = complaint
     elif known.COUNTER.fullmatch(key) and len(set(cells)) == len(cells):
         doubt = ""
-    elif any(map(is_data, set(cells))) and not (table.marked and position == 0):
+    elif not (table.marked and position == 0):
         # A few numbers among words, as among names or models, do not make a column of data.
-        doubt = _MAY_MATTER if 4 * sum(map(is_data, cells)) >= len(cells) else ""
+        if cells and 4 * sum(map(is_data, cells)) >= len(cells):
+            doubt = _MAY_MATTER
+        else:
+            header.unknown.append(position)
     if doubt:
         header.unclear[position] = doubt
     return "ignore"

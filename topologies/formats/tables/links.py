@@ -1,7 +1,7 @@
 """Reads a table of links: one row for each direction."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 
 from node.errors import InputError
@@ -10,18 +10,20 @@ from topologies.checks.values import listing, show
 from topologies.formats.sheets.cells import Table, Wanted, cell_id
 from topologies.formats.sheets.find import open_table
 from topologies.formats.sheets.numbers import read_numbers
-from topologies.formats.tables.values import is_data
+from topologies.formats.sheets.survey import is_data
 from topologies.formats.tables.vocabulary import REMARKS, split
 from topologies.graphs.weights import Link
 
-_ROLES = {"from": "from", "sender": "from", "source": "from", "weight": "weight"}
-_ROLES |= {"to": "to", "receiver": "to", "target": "to"}
+_ROLES = {"from": "from", "sender": "from", "source": "from"}
+_ROLES |= {"to": "to", "receiver": "to", "target": "to", "weight": "weight"}
 
 
 def read_link_list(path: Path, encoding: str | None, ids: Collection[str]) -> list[Link]:
     """The links, with weights if any row has one."""
     with open_table(path, Wanted(_score, "from,to", MAX_LINKS), encoding) as table:
-        roles = _roles(table)
+        roles = fixed_roles(table, _ROLES, lambda p: any(map(is_data, table.column(p))))
+        if not {"from", "to"} <= set(roles):
+            raise InputError(f"line {table.line}: name the columns, as in: from,to")
         weights = [math.nan] * len(table.rows)
         if "weight" in roles:
             weights = read_numbers(table, {roles["weight"]: "weight"})[:, 0].tolist()
@@ -44,30 +46,31 @@ def read_link_list(path: Path, encoding: str | None, ids: Collection[str]) -> li
         return links
 
 
-def _score(cells: Sequence[str]) -> float:
-    roles = {_ROLES.get(split(cell)[0]) for cell in cells[:500]} - {None}
-    return len(roles) if {"from", "to"} <= roles else 0
+def roles_named(cells: Sequence[str], known: Mapping[str, str]) -> set[str]:
+    """The roles that a header has, for a table whose `known` keys give them."""
+    return {known[key] for cell in cells[:500] if (key := split(cell)[0]) in known}
 
 
-def _roles(table: Table) -> dict[str, int]:
+def fixed_roles(
+    table: Table, known: Mapping[str, str], may_matter: Callable[[int], bool]
+) -> dict[str, int]:
+    """The position of each role. An unknown column is refused if it `may_matter`."""
     roles: dict[str, int] = {}
-    unknown = []
     for position, heading in enumerate(table.headings):
         key = split(heading)[0]
         if heading[:1] in ("", "#") or REMARKS.fullmatch(key):
             continue
-        if key in _ROLES:
-            role = _ROLES[key]
-            if role in roles:
-                raise InputError(f"line {table.line}: two columns give {role}; keep one.")
-            roles[role] = position
-        elif any(map(is_data, table.column(position))) and not (table.marked and position == 0):
-            unknown.append(show(heading))
-    if unknown:
-        raise InputError(
-            f"line {table.line}: the columns are from, to and weight, and not {listing(unknown)}. "
-            "To have a column ignored, start its heading with #."
-        )
-    if not {"from", "to"} <= set(roles):
-        raise InputError(f"line {table.line}: name the columns, as in: from,to")
+        if key in known:
+            if roles.setdefault(known[key], position) != position:
+                raise InputError(f"line {table.line}: two columns give {known[key]}; keep one.")
+        elif may_matter(position) and not (table.marked and position == 0):
+            raise InputError(
+                f"line {table.line}: the columns are {listing([*dict.fromkeys(known.values())])}, "
+                f"and not {show(heading)}. To have a column ignored, start its heading with #."
+            )
     return roles
+
+
+def _score(cells: Sequence[str]) -> float:
+    roles = roles_named(cells, _ROLES)
+    return len(roles) if {"from", "to"} <= roles else 0

@@ -10,13 +10,14 @@ from dataclasses import replace
 
 from node.errors import InputError
 from topologies.formats.sheets.cells import Merge, Table
+from topologies.formats.sheets.survey import DASHES
 from topologies.formats.tables.header import Header
 
 _MAY_BE_A_SUM = ("min", "max", "constant", "ramp", "ramp_up", "ramp_down", "pinned", "set_point")
 
 
 def with_own_rows(table: Table, header: Header) -> Table:
-    """Without the rows that add nothing to the columns in use, as the lower half of a tall row."""
+    """Without the rows that add nothing to the columns in use, as a rule of dashes does."""
     continued = {
         (table.rows[row][0], merge.columns.start)
         for merge, rows in _spans(table)
@@ -27,7 +28,7 @@ def with_own_rows(table: Table, header: Header) -> Table:
     rows = [
         (line, cells)
         for line, cells in table.rows
-        if any(cells[position] and (line, position) not in continued for position in used)
+        if any(cells[p] not in ("", *DASHES) and (line, p) not in continued for p in used)
     ]
     return replace(table, rows=rows)
 

@@ -15,7 +15,8 @@ from topologies.checks.values import at, identifier, items, listing, number, sho
 from topologies.formats.sheets.cells import Table, Wanted, cell_id
 from topologies.formats.sheets.find import open_table
 from topologies.formats.sheets.numbers import read_numbers
-from topologies.formats.tables.vocabulary import REMARKS, split
+from topologies.formats.tables.links import fixed_roles, roles_named
+from topologies.formats.tables.vocabulary import split
 from topologies.formulas import guarded
 
 COLUMNS = "from", "to", "start", "end", "every"
@@ -160,30 +161,18 @@ def _round(value: object, column: str) -> int:
 
 
 def _score(cells: Sequence[str]) -> float:
-    roles = {_ROLES.get(split(cell)[0]) for cell in cells[:500]} - {None}
+    roles = roles_named(cells, _ROLES)
     return len(roles) if len(roles) > 1 else 0
 
 
 def _roles(table: Table) -> dict[str, int]:
     """The position of each column. One that is not known might change the meaning of a row."""
-    roles: dict[str, int] = {}
+    roles = fixed_roles(table, _ROLES, lambda p: split(table.headings[p])[0] not in _LABELS)
     with at(f"line {table.line}"):
-        for position, heading in enumerate(table.headings):
-            key, unit = split(heading)
-            is_remark = heading[:1] in ("", "#") or REMARKS.fullmatch(key) or key in _LABELS
-            role = _ROLES.get(key)
-            if is_remark or (role is None and table.marked and position == 0):
-                continue
-            if role is None:
-                raise InputError(
-                    f"the columns are {listing(COLUMNS)}, and not {show(heading)}. To have a "
-                    "column ignored, start its heading with #."
-                )
-            if role in roles:
-                raise InputError(f"two columns give {role}; keep one.")
+        for role, position in roles.items():
+            unit = split(table.headings[position])[1]
             if role in _ROUNDS and unit.lower() not in ("", "round", "rounds"):
                 raise InputError(f"{role} is in {show(unit)}; give it in rounds.")
-            roles[role] = position
         if missing := [name for name in _NEEDED if name not in roles]:
             raise InputError(
                 f"there is no column {listing(missing)}. Name the columns {','.join(_NEEDED)}, "

@@ -9,8 +9,8 @@ from node.costs.units import Ramp, Storage, Unit
 from node.errors import InputError
 from topologies.checks.values import show
 from topologies.formats.sheets.cells import Table
+from topologies.formats.sheets.survey import MISSING
 from topologies.formats.tables.header import Header
-from topologies.formats.tables.values import MISSING
 
 Values = Mapping[str, float]
 

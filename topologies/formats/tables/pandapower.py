@@ -11,9 +11,9 @@ from collections.abc import Mapping
 from node.errors import InputError
 from topologies.checks.values import show
 from topologies.formats.sheets.cells import Table
+from topologies.formats.sheets.survey import value
 from topologies.formats.tables.header import Header
 from topologies.formats.tables.units import COSTS
-from topologies.formats.tables.values import value
 
 _KINDS = ("gen", "sgen", "ext_grid", "load", "storage")
 _CONSUMERS = ("load", "storage")

@@ -18,8 +18,8 @@ from topologies.checks.limits import MAX_PROFILE_ROWS
 from topologies.checks.values import ADD_OPTIONS, at, listing, show
 from topologies.formats.sheets.cells import Table, Wanted
 from topologies.formats.sheets.find import open_table
+from topologies.formats.sheets.findings import as_option
 from topologies.formats.sheets.numbers import read_numbers
-from topologies.formats.sheets.roles import as_option
 from topologies.formats.tables.header import Header
 from topologies.formats.tables.units import Values
 from topologies.formats.tables.vocabulary import is_pypsa

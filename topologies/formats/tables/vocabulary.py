@@ -4,9 +4,10 @@ Each pattern matches a whole key, which is a heading in lower case, less its uni
 """
 
 import re
-import unicodedata
 from collections.abc import Collection, Mapping
 from functools import lru_cache
+
+from topologies.formats.sheets.headings import key_and_unit, key_of
 
 
 def _any(words: str) -> re.Pattern[str]:
@@ -97,8 +98,8 @@ _TOOLS: list[tuple[str, dict[str, str], str]] = [
         "hravg0",
         {"fuel_price": "fuelprice", "linear": "vom", "curve": r"outputpct\d hravg0 hrincr\d"},
         """mwinj mvarinj vsetpoint(pu)? min(up|down)timehr start(time|heat)\\w+ nonfuel\\w+ for
-        mtt[fr]hr scheduledmaintweeks fuelsulfur\\w+ emissions\\w+ dampingratio inertia\\w* base
-        (transformer|unit)x(pu)?""",
+        mtt[fr]hr scheduledmaintweeks unitgroup fuelsulfur\\w+ emissions\\w+ dampingratio
+        inertia\\w* base (transformer|unit)x(pu)?""",
     ),
 ]
 
@@ -123,7 +124,8 @@ TIMED_RAMP = _any("ramp(agc|10|30)")
 # Headings that only suggest a role, as authors differ on what they mean.
 LIKELY = {
     "linear": _any(
-        r"(unit|gen|energy|fuel|op|operating|production)?(costs?|price|bid|offer) s?r?mc"
+        "(unit|gen|energy|fuel|op|operati(ng|on|ons|onal)|production)?(costs?|price|bid|offer)"
+        " s?r?mc"
     ),
     "constant": _any("fix(ed)?(costs?)? noload"),
     "max": _any("cap size rating (rated|nominal)?power limit ub"),
@@ -136,27 +138,13 @@ TERMS = [
     for family in ("a b c", "(alpha|α) (beta|β) (gamma|γ)", "a0 a1 a2", "c1 c2 c3", "a1 a2 a3")
 ]
 
-_POWER = r"[kmg]?(?:wh?|var?)"
-_MONEY = r"(?:[$€£¥₹]|eur|usd|gbp|rs)"
-UNIT = re.compile(
-    rf"(?:{_POWER}|{_MONEY}|%)(?:(?: ?/ ?|[ _]per[ _])[\w^$²()·* ]{{1,12}}){{0,2}}", re.IGNORECASE
-)
-# A heading, then perhaps its unit: "Demand (MW)", "linear [$/MWh]", "max_kw", "cp1_eur_per_mw".
-_HEADING = re.compile(
-    rf"(.*?)(?:\s*[(\[](.*)[)\]]|(?:,? in |, |[ _/])({UNIT.pattern}))?", re.IGNORECASE | re.DOTALL
-)
-
 
 @lru_cache(maxsize=4096)
 def split(heading: str) -> tuple[str, str]:
     """The key of a heading, and the unit that it names."""
-    heading = re.sub(r"\\(text|math)\w*", "", unicodedata.normalize("NFKC", heading[:200]))
-    found = _HEADING.fullmatch(heading)
-    assert found
-    whole, key = (re.sub(r"[\W_]", "", part.lower()) for part in (heading, found.group(1)))
-    unit = (found.group(2) or found.group(3) or "").strip()
-    if unit.isalnum() and role_of(whole):  # As in P(max), where the brackets hold no unit.
-        return whole, ""
+    key, unit = key_and_unit(heading)
+    if unit.isalnum() and role_of(key + key_of(unit)):  # In P(max), the brackets hold no unit.
+        return key + key_of(unit), ""
     return key, unit
 
 

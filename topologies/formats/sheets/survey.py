@@ -7,14 +7,38 @@ from itertools import islice
 import numpy as np
 
 from node.arrays import Ints
-from topologies.formats.sheets.cells import Table
+from topologies.formats.sheets.cells import ERROR, Table, Uncomputed
 from topologies.formats.sheets.numbers import readings
-from topologies.formats.tables.values import is_data, value
 
+_ON = "true yes y on online active operating available wahr ja vrai oui verdadero si sí"
+_OFF = "false no n off offline inactive retired unavailable out outage falsch nein faux non falso"
+_SWITCH = dict.fromkeys([*_ON.split(), "in service"], 1.0)
+_SWITCH |= dict.fromkeys([*_OFF.split(), "out of service"], 0.0)
+# A number with a sign, a currency or a unit about it, such as ~50, $12.50 or 80 MW.
+_AMOUNT = re.compile(
+    r"(?i)[-+−~≈<>]?[$€£¥₹]? ?[-+]?[.,]?\d[\d.,' ]*([%$€£¥₹].*| ?[^\W\d][\w/]{0,8})?"
+)
+DASHES = ("-", "--", "–", "—")
+MISSING = (*DASHES, "na", "nan", "n/a", "none")
 # What operators write for a value that they lack. ENTSO-E's n/e is "not expected".
-NO_VALUE = frozenset(["-", "--", "–", "—", "N/A", "n/a", "NA", "n/e", "null", "NULL"])
+NO_VALUE = frozenset([*DASHES, "N/A", "n/a", "NA", "n/e", "null", "NULL"])
 # Enough cells to tell what a column holds, though a few of them are notes or mistakes.
 _SAMPLE = 200
+# A digit that is no part of a name such as G12.
+_LOOSE_DIGIT = re.compile(r"(?<![^\W_])(?<![^\W\d_][-_])\d")
+
+
+def value(cell: str) -> float | None:
+    """A cell as a number, if it is one under either decimal mark. Yes is 1 and no is 0."""
+    numbers = list(readings(cell).values())
+    return numbers[0] if numbers else _SWITCH.get(cell.lower())
+
+
+def is_data(cell: str) -> bool:
+    """Whether a cell holds a number or a yes or no, or was meant to."""
+    if value(cell) is not None or isinstance(cell, Uncomputed):
+        return True
+    return bool(_AMOUNT.fullmatch(cell[:100]) or ERROR.fullmatch(cell))
 
 
 def some_rows(table: Table) -> list[list[str]]:
@@ -43,6 +67,11 @@ def holds_numbers(table: Table, position: int) -> bool:
     """Whether at least half of a column's values are numbers."""
     cells = some_cells(table, position)
     return bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)
+
+
+def holds_digits(table: Table, position: int) -> bool:
+    """Whether a column has numbers in any form, such as [120 160]."""
+    return any(map(_LOOSE_DIGIT.search, table.column(position)))
 
 
 def joined(table: Table, positions: Sequence[int]) -> list[str]:
