@@ -1,15 +1,17 @@
 """This tree's time against a git revision's, as ratios from one interleaved run.
 
-    python benchmarks/against_release.py REVISION [--seconds 100]
+    python benchmarks/against_release.py REVISION [--seconds 100] [--only PATTERN]
 
 Each tree is imported by a process of its own, on the same libraries, and the two take turns at each
 workload. Real runs give the wall time of a lockstep round, without start-up. Simulations give the
-CPU time of the whole call. The exit code is 1 if rounds or events differ.
+CPU time of the whole call. The exit code is 1 if the paper's rule at a given step differs in rounds
+or events. Our tuned rules may change theirs between releases, so that is only noted.
 """
 
 import argparse
 import json
 import os
+import re
 import select
 import subprocess
 import sys
@@ -27,6 +29,7 @@ import etdgt
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 PATIENCE = 300
+PAPERS_RULE = {"step": 0.002, "trigger": etdgt.Geometric(0.3, 0.985)}
 
 
 @cache
@@ -51,17 +54,19 @@ def simulation(name_or_agents, repeats, **options):
     return min(times), result
 
 
-WORKLOADS = {
+FIXED_COUNTS = {
+    "Real round, `ieee14`, given step": lambda: real_round("ieee14", rounds=178, **PAPERS_RULE),
+    "Simulator, 10,000 agents": lambda: simulation(10_000, 1, rounds=500, **PAPERS_RULE),
+}
+TUNED = {
     "Real round, `ieee14`": lambda: real_round("ieee14", rounds=178),
     "Real round, `ieee14`, adaptive": lambda: real_round("ieee14", trigger="adaptive"),
     "Real round, `ieee118`": lambda: real_round("ieee118", rounds=100),
     "Simulator, `ieee14`": lambda: simulation("ieee14", 8),
     "Simulator, `ieee14`, adaptive": lambda: simulation("ieee14", 4, trigger="adaptive"),
     "Simulator, `ieee118`": lambda: simulation("ieee118", 2, rounds=1000),
-    "Simulator, 10,000 agents": lambda: simulation(
-        10_000, 1, step=0.002, trigger=etdgt.Geometric(0.3, 0.985), rounds=500
-    ),
 }
+WORKLOADS = TUNED | FIXED_COUNTS
 
 
 def serve(tree):
@@ -109,11 +114,11 @@ def check_out(revision, folder):
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
 
 
-def take_turns(ours, theirs, seconds):
+def take_turns(ours, theirs, workloads, seconds):
     """Pairs of samples by workload, from as many passes as fit. Who goes first alternates."""
     pairs, began, passes = defaultdict(list), time.monotonic(), 0
     while True:
-        for workload in WORKLOADS:
+        for workload in workloads:
             order = (ours, theirs) if passes % 2 else (theirs, ours)
             samples = {measure: measure(workload) for measure in order}
             pairs[workload].append((samples[ours], samples[theirs]))
@@ -124,7 +129,7 @@ def take_turns(ours, theirs, seconds):
 
 
 def print_table(pairs, revision):
-    """Returns whether every run of a workload had the same rounds and events."""
+    """Returns whether the workloads that must keep their rounds and events did so."""
     print(f"| Workload | This tree, ms | {revision}, ms | Ratio | Range | Pairs | Rounds, events |")
     print("|---|--:|--:|--:|--:|--:|---|")
     all_equal = True
@@ -135,6 +140,8 @@ def print_table(pairs, revision):
         ratios = [ours / theirs for ours, theirs in zip(our_times, their_times, strict=True)]
         if len(our_counts | their_counts) == 1:
             counts = "equal: {:,}, {:,}".format(*our_counts.pop())
+        elif workload in TUNED:
+            counts = f"retuned: {sorted(our_counts)} against {sorted(their_counts)}"
         else:
             counts = f"**differ**: {sorted(our_counts)} against {sorted(their_counts)}"
             all_equal = False
@@ -157,14 +164,20 @@ def main():
     either.add_argument("revision", nargs="?")
     either.add_argument("--serve", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--seconds", type=float, default=100, help="how long to measure for")
+    parser.add_argument(
+        "--only", default="", metavar="PATTERN", help="workloads by a regular expression: real.*14"
+    )
     asked = parser.parse_args()
     if asked.serve:
         serve(asked.serve)
         return
+    workloads = [name for name in WORKLOADS if re.search(asked.only, name, re.IGNORECASE)]
+    if not workloads:
+        parser.error(f"no workload has {asked.only!r} in its name: {'; '.join(WORKLOADS)}")
     with tempfile.TemporaryDirectory() as folder:
         check_out(asked.revision, folder)
         with measuring(CHECKOUT) as ours, measuring(Path(folder)) as theirs:
-            pairs = take_turns(ours, theirs, asked.seconds)
+            pairs = take_turns(ours, theirs, workloads, asked.seconds)
     sys.exit(0 if print_table(pairs, asked.revision) else 1)
 
 
