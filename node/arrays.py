@@ -58,6 +58,18 @@ def nobody(count: int) -> Flags:
     return np.frombuffer(b"\0" * count, bool)
 
 
+_YES, _NO = everyone(1), nobody(1)
+
+
+def are_apart(
+    these: Array, those: Array, least: PerAgent, measure: Callable[[Array], Array]
+) -> Flags:
+    """As `measure(these - those) >= least`, at a fraction of its cost on a node's one number."""
+    if measure is lengths and these.size == 1:
+        return _YES if abs(these.item() - those.item()) >= least else _NO
+    return measure(these - those) >= least
+
+
 def any_set(flags: Flags) -> bool:
     """As `flags.any()`, at a fraction of its cost on a node's one row."""
     return 1 in flags.tobytes()

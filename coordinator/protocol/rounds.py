@@ -57,6 +57,12 @@ class Rounds:
     ) -> None:
         self._loop, self._monitor, self._wiring = loop, loop.monitor, loop.monitor.wiring
         self._members, self._checkpoints, self._clock = members, checkpoints, clock
+        self._link_ends = [
+            (member, slot)
+            for agent, member in enumerate(members)
+            for slot in range(len(self._wiring.incoming(agent)))
+        ]
+        """Each link's receiver, and its place among that member's incoming links."""
         self._generation, self._serial = checkpoints.checkpoint.generation, 0
         settings = loop.monitor.job.settings
         longest = min(LONGEST_EPOCH_SHARE * settings.timeout, LONGEST_EPOCH_SECONDS)
@@ -359,10 +365,11 @@ class Rounds:
 
     def _silent(self, opened: _Sent) -> dict[int, set[int]]:
         """Which of their incoming links have no message in this round, for members with any."""
-        wiring, silent = self._wiring, defaultdict(set)
-        links = np.flatnonzero(wiring.messages(*opened) == 0)
-        for link, agent in zip(links.tolist(), wiring.receiver[links].tolist(), strict=True):
-            silent[self._members[agent]].add(link - wiring.starts[agent])
+        silent = defaultdict(set)
+        for link, count in enumerate(self._wiring.messages(*opened).tolist()):
+            if not count:
+                member, slot = self._link_ends[link]
+                silent[member].add(slot)
         return silent
 
     def _by_receiver(self, by_link: Ints) -> list[list[int]]:

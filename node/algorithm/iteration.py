@@ -14,7 +14,7 @@ from msgspec import structs
 from node.algorithm import snapshot
 from node.algorithm.links.neighbourhood import Neighbourhood
 from node.algorithm.links.perfect import IncomingLinks
-from node.algorithm.links.quantise import decode, encode
+from node.algorithm.links.quantise import send_towards
 from node.algorithm.links.sent_by_link import SentByLink
 from node.algorithm.links.tables import Layout
 from node.algorithm.links.variables import PULL, PUSH, Variable, Variables, nearest
@@ -105,8 +105,8 @@ class Iteration:
         if around:
             fired = self._choose(fired, around)
         for variable in self.variables.tracked:
-            if any_set(fired[variable.graph]):
-                self._send(variable, fired[variable.graph], now)
+            if any_set(flags := fired[variable.graph]):
+                self._send(variable, flags, now)
         if around:
             self._note(fired, around)
         return (
@@ -148,13 +148,14 @@ class Iteration:
         value = self.trigger.offer(now) if name == "price" else self.state.value(name)
         if variable.dtype != "float64":  # A credit for a late message may have left it too fine.
             value = nearest(value, variable.dtype)
-        if variable.scale:
-            rows = slice(None) if all_set(fired) else fired.nonzero()[0]
-            self.codes[name] = encode(value[rows] - sent[name][rows], variable.scale)
-            sent[name] = sent[name].copy()
-            sent[name][rows] += decode(self.codes[name], variable.scale)
-        elif self._agents == 1 or all_set(fired):
+        if self._agents == 1 or all_set(fired):
+            if variable.scale:
+                self.codes[name], value = send_towards(value, sent[name], variable.scale)
             sent[name] = value
+        elif variable.scale:
+            rows, held = fired.nonzero()[0], sent[name].copy()
+            self.codes[name], held[rows] = send_towards(value[rows], held[rows], variable.scale)
+            sent[name] = held
         else:
             sent[name] = np.where(fired[:, None], value, sent[name])
 
@@ -201,7 +202,7 @@ class Iteration:
 
         state.price, state.mismatch = price, mismatch
         state.allocation, state.output = allocation, dispatch.output
-        state.memory |= new
+        state.memory.update(new)
         if self.neighbourhood:
             self.neighbourhood.round += 1
 

@@ -53,7 +53,7 @@ class BlowUpError(ArithmeticError):
     """The state has left the range of numbers that the wire carries."""
 
 
-class Message(Struct, array_like=True):
+class Message(Struct, array_like=True, gc=False):
     """Fields go by position, so no name is sent."""
 
 

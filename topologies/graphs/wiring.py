@@ -30,6 +30,7 @@ class Wiring:
             carries[~np.isin(keys, push)] = PRICE
             carries[~np.isin(keys, pull)] = MISMATCH
         self.carries: Ints = carries
+        self._column = carries - 1  # PRICE, MISMATCH and BOTH are in the order of agents' counts.
         self.receiver: Ints = keys // size
         self.sender: Ints = keys % size
         self.starts: list[int] = np.searchsorted(self.receiver, np.arange(size + 1)).tolist()
@@ -62,8 +63,7 @@ class Wiring:
 
         `skipped` has how many of those each link was left out of, by a trigger that chooses links.
         """
-        column = self.carries - 1  # PRICE, MISMATCH and BOTH are in the order of `sent`.
-        broadcast = sent[self.sender, column]
+        broadcast = sent[self.sender, self._column]
         return broadcast if skipped is None else broadcast - skipped
 
     def events(self, sent: Ints) -> Ints:

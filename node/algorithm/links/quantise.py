@@ -32,6 +32,22 @@ def decode(code: Ints, scale: float) -> Array:
     return np.multiply(bits.view(np.float32), scale, dtype=np.float64)
 
 
+def send_towards(values: Array, held: Array, scale: float) -> tuple[Ints, Array]:
+    """The codes that bring `held` nearest to `values`, and what receivers hold after them."""
+    if values.shape == (1, 1):
+        code = _encode_one(values.item() - held.item(), scale)
+        return np.array([[code]], np.int64), np.array([add_codes(held.tolist()[0], [code], scale)])
+    codes = encode(values - held, scale)
+    return codes, held + decode(codes, scale)
+
+
+def _encode_one(difference: float, scale: float) -> int:
+    """As `encode`, at a fraction of its cost on a node's one number."""
+    ratio = max(-_LARGEST, min(_LARGEST, difference / scale))  # In this order, NaN is clipped too.
+    bits = int.from_bytes(struct.pack("<f", ratio), "little")
+    return (bits + _HALF_A_CODE) >> 16
+
+
 def add_codes(held: Sequence[float], codes: Sequence[float], scale: float) -> list[float]:
     """As `held + decode(codes, scale)`, at a fraction of its cost on a message's few numbers."""
     bits = struct.pack(f"<{len(codes)}I", *[int(code) << 16 for code in codes])

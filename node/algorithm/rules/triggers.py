@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from node.algorithm.state import Now
-from node.arrays import TINY, Array, Flags, PerAgent, as_column, everyone
+from node.arrays import TINY, Array, Flags, PerAgent, are_apart, as_column, everyone
 
 
 class Trigger(ABC):
@@ -71,8 +71,8 @@ class Scheduled(Trigger):
     def fire(self, now: Now) -> tuple[Flags, Flags]:
         price, mismatch = now.tuned_thresholds or self._levels(now.round)
         return (
-            now.metric.price_lengths(now.price - now.sent_price) >= price,
-            now.metric.mismatch_lengths(now.mismatch - now.sent_mismatch) >= mismatch,
+            are_apart(now.price, now.sent_price, price, now.metric.price_lengths),
+            are_apart(now.mismatch, now.sent_mismatch, mismatch, now.metric.mismatch_lengths),
         )
 
     def thresholds(self, round: int) -> tuple[float, float]:
