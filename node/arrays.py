@@ -43,7 +43,10 @@ def lengths(vectors: Array) -> Array:
 
 def compact(values: list[float]) -> list[float]:
     """The same numbers, with zeros as integers: one byte each on the wire, instead of nine."""
-    return [value or 0 for value in values]
+    numbers = []
+    for value in values:  # Before Python 3.12, a comprehension costs a node a further call.
+        numbers.append(value or 0)
+    return numbers
 
 
 @cache

@@ -36,7 +36,7 @@ class Barrier:
     def arrive(self, agent: int, report: messages.Report | None = None) -> bool:
         """Take an agent's answer. Returns whether it was the last."""
         del self.owing[agent]
-        if report:
+        if report is not None:
             self._reports[agent] = report
         return not self.owing
 

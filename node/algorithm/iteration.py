@@ -9,7 +9,6 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from msgspec import structs
 
 from node.algorithm import snapshot
 from node.algorithm.links.neighbourhood import Neighbourhood
@@ -109,9 +108,10 @@ class Iteration:
                 self._send(variable, flags, now)
         if around:
             self._note(fired, around)
+        pulled, pushed = self.variables.on_graph
         return (
-            fired[PULL] if self.algorithm.pull else nobody(self._agents),
-            fired[PUSH] if self.algorithm.push else nobody(self._agents),
+            fired[PULL] if pulled else nobody(self._agents),
+            fired[PUSH] if pushed else nobody(self._agents),
         )
 
     def _choose(self, flags: tuple[Flags, Flags], around: Neighbourhood) -> tuple[Flags, Flags]:
@@ -189,8 +189,13 @@ class Iteration:
         dispatch.begin(state.output)
         new = self.algorithm.update(self._algorithms_view(exchange))
         price, allocation = new.pop("price"), new.pop("allocation")
-        inflow, change = exchange.get("mismatch", 0.0), allocation - state.allocation
-        mismatch = new.pop("mismatch") if "mismatch" in new else state.mismatch + inflow - change
+        inflow = exchange.get("mismatch", 0.0)
+        if "mismatch" in new:
+            mismatch = new.pop("mismatch")
+        elif allocation is state.allocation:  # As on a pure load, which always answers the same.
+            mismatch = state.mismatch + inflow
+        else:
+            mismatch = state.mismatch + inflow - (allocation - state.allocation)
         if not self._allocates_its_answer:
             if not state.tuning.inertia:
                 state.residual = lengths(allocation - dispatch.best_answer(price))
@@ -198,6 +203,7 @@ class Iteration:
         if state.tuning.inertia:
             by_unit = lengths(dispatch.output - state.output)
             by_agent = np.bincount(self.fleet.owners, by_unit, len(price))
+            change = allocation - state.allocation
             state.residual = by_agent + lengths(inflow - change)
 
         state.price, state.mismatch = price, mismatch
@@ -258,7 +264,7 @@ class Iteration:
         """
         fresh = self.state
         if self._remembers_links:  # They may be others now, so the memory starts anew.
-            fresh = structs.replace(fresh, memory={})
+            fresh = replace(fresh, memory={})
         self.state = snapshot.load(data, fresh, self.variables, self.problem, same_links=False)
         self.state.tuning, self.state.sent = fresh.tuning, fresh.sent
         self.state.mismatch = self.problem.demand - self.state.allocation

@@ -1,6 +1,7 @@
 """The numbers that an iteration carries from round to round, and the views that methods get."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -19,7 +20,8 @@ CORE = "price", "mismatch", "allocation"
 """The variables that every algorithm has."""
 
 
-class State(Struct, kw_only=True):
+@dataclass(slots=True, kw_only=True)
+class State:
     """All that changes from round to round. Its arrays are replaced, and never written to.
 
     Arrays have a row for each agent and a column for each of the problem's rows, except `output`,

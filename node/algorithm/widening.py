@@ -1,9 +1,9 @@
 """How a `State` grows when its problem gains rows."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
-from msgspec import structs
 
 from node.algorithm.problem.model import Problem
 from node.algorithm.state import State
@@ -18,7 +18,7 @@ def widened(state: State, problem: Problem) -> State:
     allocation = np.hstack([state.allocation, problem.allocation(state.output)[:, known:]])
     sent = state.sent | {name: padded(state.sent[name], width) for name in ("price", "mismatch")}
     price = padded(state.price, width)
-    return structs.replace(state, price=price, mismatch=mismatch, allocation=allocation, sent=sent)
+    return replace(state, price=price, mismatch=mismatch, allocation=allocation, sent=sent)
 
 
 def with_new_columns(memory: Mapping[str, Array], first: Mapping[str, Array]) -> dict[str, Array]:

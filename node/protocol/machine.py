@@ -34,6 +34,8 @@ from node.protocol.worker import Worker
 # A site's owner hears of a silent coordinator after this many pings, as one may simply be lost.
 PINGS_BEFORE_NOTICE = 2
 _IN_ROUNDS = READY, SETTLING
+# The events of every round, looked up once as the phases are.
+_COMMANDED, _REPORTED = Event.COMMANDED, Event.REPORTED
 
 
 class Port(Outlet, Protocol):
@@ -110,9 +112,9 @@ class StateMachine:
     def due_next(self) -> list[int] | None:
         """The links that hold up a round; or None unless rounds go on as messages arrive."""
         worker = self._worker
-        if worker and self._serial and self.phase in _IN_ROUNDS and worker.tick == math.inf:
-            return worker.waiting
-        return None
+        if worker is None or not self._serial or self.phase not in _IN_ROUNDS:
+            return None
+        return worker.waiting if worker.tick == math.inf else None
 
     @property
     def tick(self) -> float:
@@ -193,7 +195,7 @@ class StateMachine:
         phase, worker = self.phase, self._worker
         if self.site and now >= self.site.set_point.alarm:
             self.site.set_point.review(now, self._progress)
-        if worker and phase is SETTLING:
+        if worker is not None and phase is SETTLING:
             self._work(worker, now)
         elif worker and phase is WIRING and not worker.inbox.unproven:
             ready = messages.Ready(self._generation, self._issuer, self._counters())
@@ -289,14 +291,14 @@ class StateMachine:
             self._fail(error, now)
         else:
             self.answer = b""
-            self._move(Event.COMMANDED, now)
+            self._move(_COMMANDED, now)
         self._serial = command.serial
 
     def _work(self, worker: Worker, now: float) -> None:
         round_before = worker.round
         try:
             report = worker.advance(now)
-            if report and self.site:
+            if self.site and report:
                 self.site.complete(report, worker.command, worker.iteration)
         except Exception as error:  # A cost that is the user's code may raise anything.
             self._fail(error, now)
@@ -310,7 +312,7 @@ class StateMachine:
         if self.site and self.site.is_live and isinstance(worker.command, messages.Announce):
             self._reply(report, Event.ANNOUNCED, now)
         else:
-            self._reply(report, Event.REPORTED, now)
+            self._reply(report, _REPORTED, now)
 
     def _fail(self, error: Exception, now: float) -> None:
         fault = messages.Fault(self._generation, "other", f"{type(error).__name__}: {error}")

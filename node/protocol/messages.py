@@ -482,5 +482,8 @@ def decode_upward(data: bytes) -> Upward | Greeting:
 
 def check_range(values: list[float]) -> None:
     """Raise BlowUpError unless the wire can carry these numbers."""
-    if not sum(map(abs, values)) < LARGEST:  # Written so that NaN fails too.
+    total = 0.0
+    for value in values:
+        total += abs(value)
+    if not total < LARGEST:  # Written so that NaN fails too.
         raise BlowUpError

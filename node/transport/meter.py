@@ -80,7 +80,7 @@ class Meter:
         the delay runs out, so receivers clear TCP_QUICKACK again after every update. Without this,
         periodic methods spend up to a fifth more bytes, which would flatter every saving.
         """
-        if self.connection and sys.platform == "linux":
+        if self.connection is not None and sys.platform == "linux":
             self.connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 0)
 
     def release(self) -> None:

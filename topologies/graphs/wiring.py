@@ -30,7 +30,7 @@ class Wiring:
             carries[~np.isin(keys, push)] = PRICE
             carries[~np.isin(keys, pull)] = MISMATCH
         self.carries: Ints = carries
-        self._column = carries - 1  # PRICE, MISMATCH and BOTH are in the order of agents' counts.
+        self._column: Ints = carries - 1  # PRICE, MISMATCH and BOTH are in the order of `sent`.
         self.receiver: Ints = keys // size
         self.sender: Ints = keys % size
         self.starts: list[int] = np.searchsorted(self.receiver, np.arange(size + 1)).tolist()

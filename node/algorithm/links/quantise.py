@@ -17,6 +17,7 @@ _LARGEST = 1e38
 _HALF_A_CODE = 0x8000
 # A code with all of these bits set is infinite or not a number.
 _EXPONENT = 0x7F80
+_FLOAT32, _UINT32 = struct.Struct("<f"), struct.Struct("<I")
 
 
 def encode(difference: Array, scale: float) -> Ints:
@@ -44,15 +45,17 @@ def send_towards(values: Array, held: Array, scale: float) -> tuple[Ints, Array]
 def _encode_one(difference: float, scale: float) -> int:
     """As `encode`, at a fraction of its cost on a node's one number."""
     ratio = max(-_LARGEST, min(_LARGEST, difference / scale))  # In this order, NaN is clipped too.
-    bits = int.from_bytes(struct.pack("<f", ratio), "little")
-    return (bits + _HALF_A_CODE) >> 16
+    (bits,) = _UINT32.unpack(_FLOAT32.pack(ratio))
+    return int(bits + _HALF_A_CODE) >> 16
 
 
 def add_codes(held: Sequence[float], codes: Sequence[float], scale: float) -> list[float]:
     """As `held + decode(codes, scale)`, at a fraction of its cost on a message's few numbers."""
-    bits = struct.pack(f"<{len(codes)}I", *[int(code) << 16 for code in codes])
-    ratios = struct.unpack(f"<{len(codes)}f", bits)
-    return [value + ratio * scale for value, ratio in zip(held, ratios, strict=True)]
+    sums = []
+    for column, code in enumerate(codes):
+        (ratio,) = _FLOAT32.unpack(_UINT32.pack(int(code) << 16))
+        sums.append(held[column] + ratio * scale)
+    return sums
 
 
 def is_code(value: float) -> bool:

@@ -129,7 +129,7 @@ class Inbox:
             link.ahead[previous] = update
             return
         following: Update | None = update
-        while following:
+        while following is not None:
             link.latest = following.round
             link.queue.append(following)
             link.received += 1
