@@ -17,11 +17,10 @@ from coordinator.settings import Settings
 from etdgt.commands.arguments import options
 from etdgt.commands.arguments.case_options import case_argument
 from etdgt.commands.output.console import introduce
-from etdgt.commands.output.files import write_new
+from etdgt.commands.output.files import write_all, write_new
 from etdgt.commands.output.notes import print_notes
 from etdgt.commands.output.summary import print_reference
 from etdgt.studies.line_findings import ignored_ratings
-from node.errors import InputError
 from topologies.case import Case
 from topologies.checks.ramps import idle_ramps
 from topologies.checks.values import at
@@ -115,12 +114,7 @@ def split_command(case: Case, out: Path) -> None:
         print_notes((), ["the power lines are left out, so the sites' dispatch may overload them."])
     if case.remembers:
         print_notes((), ["the ramps are left out, as sites settle each interval on its own."])
-    if taken := [name for name in files if (out / name).exists()]:
-        raise InputError(f"{out / taken[0]} would be overwritten. Give --out a new folder.")
-    out.mkdir(parents=True, exist_ok=True)
-    for name, text in files.items():
-        with (out / name).open("x", encoding="utf-8") as file:
-            file.write(text)
+    write_all(out, files)
     click.echo(
         f"wrote {len(files)} files to {out}. Give the coordinator {NETWORK_FILE}, and each site "
         "only its own agent-ID.toml.",

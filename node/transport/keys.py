@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Annotated
-from urllib.parse import quote, unquote
 
 import msgspec
 import zmq
 
 from node.errors import InputError
+from node.file_names import named_after
 
 FORMAT = 1
 COORDINATOR_FILE = "coordinator.key"
@@ -49,7 +49,7 @@ class Keys(_Versioned, omit_defaults=True):
 
 def file_name(id_: str | None) -> str:
     """The file that holds a node's key, or with None the coordinator's."""
-    return COORDINATOR_FILE if id_ is None else f"node-{quote(id_, safe='')}.key"
+    return COORDINATOR_FILE if id_ is None else named_after(id_, "node-", ".key")
 
 
 def write_keys(folder: Path, ids: Sequence[str]) -> None:
@@ -136,15 +136,23 @@ def _store(file: IO[bytes], keys: Keys) -> None:
 def id_of_rank(folder: Path, rank: int) -> str:
     """The agent at a position in the case, by the key files at hand."""
     for path in sorted(folder.glob("node-*.key")):
-        id_ = unquote(path.stem.removeprefix("node-"))
-        if read_keys(folder, id_).rank == rank:
-            return id_
+        keys = _read(path)
+        if keys.rank == rank and keys.id is not None:
+            return keys.id
     raise InputError(f"{folder} has no key for rank {rank}. Copy it there, or start fewer tasks.")
 
 
 def read_keys(folder: Path, id_: str | None) -> Keys:
     """A node's keys, or with None the coordinator's."""
     path = folder / file_name(id_)
+    keys = _read(path)
+    if keys.id != id_ or (id_ is None and keys.public.decode() != keys.coordinator):
+        owner = "the coordinator" if id_ is None else f"node {id_}"
+        raise InputError(f"{path} does not hold the key of {owner}. Copy it again.")
+    return keys
+
+
+def _read(path: Path) -> Keys:
     try:
         with path.open("rb") as file:
             mode = os.fstat(file.fileno()).st_mode
@@ -162,10 +170,7 @@ def read_keys(folder: Path, id_: str | None) -> Keys:
         if version != FORMAT:
             raise InputError(f"{path} has format {version}; this etdgt reads {FORMAT}. Upgrade it.")
         keys = msgspec.json.decode(text, type=Keys)
-        public = keys.public.decode()
+        zmq.curve_public(keys.secret.encode())  # Not every 40 characters are a key.
     except (msgspec.DecodeError, UnicodeError, zmq.ZMQError) as error:
         raise InputError(f"{path} is not an etdgt key file: {error}. Copy it again.") from None
-    if keys.id != id_ or (id_ is None and public != keys.coordinator):
-        owner = "the coordinator" if id_ is None else f"node {id_}"
-        raise InputError(f"{path} does not hold the key of {owner}. Copy it again.")
     return keys

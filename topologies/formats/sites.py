@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
-from urllib.parse import quote
 
 from node.costs.units import ConvexCost, Cost, Unit, remembers
 from node.errors import InputError
+from node.file_names import named_after
 from topologies.case import Agent, Case
 from topologies.checks.agents import check_agents, check_unit
 from topologies.checks.ramps import without_ramps
@@ -24,7 +24,7 @@ NETWORK_FILE = "network.toml"
 
 def agent_file(id_: str) -> str:
     """The name of the file that holds an agent."""
-    return f"agent-{quote(id_, safe='')}.toml"
+    return named_after(id_, "agent-", ".toml")
 
 
 def split_case(case: Case) -> dict[str, str]:
