@@ -77,6 +77,9 @@ class Grid:
 
     With angles in radians, flow = susceptance · (angle[start] − angle[end]) + shift_flow. A line
     with no limit has an infinite rating. `fault` says why no flows can be worked out, if so.
+
+    `angle_limits` has the least and the most of that difference for each line, in degrees. They
+    limit no dispatch, and only give a warning.
     """
 
     start: Ints
@@ -87,6 +90,7 @@ class Grid:
     shift: Array
     base_power: float = BASE_POWER
     fault: str = ""
+    angle_limits: Array | None = None
 
     @classmethod
     def unread(cls, fault: str) -> "Grid":

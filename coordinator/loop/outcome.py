@@ -1,6 +1,5 @@
 """Makes the `Result` of a run that has ended."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -73,17 +72,17 @@ def with_dispatch(result: Result, interval: Interval, case: Case) -> Result:
 
 
 def with_overloads(result: Result, case: Case) -> Result:
-    """The result, with a warning if a verified dispatch breaks ratings that the run ignored."""
-    if result.settings.line_limits or not (result.verified or result.intervals):
+    """The result, with a warning if a verified dispatch breaks limits that the run ignored."""
+    if case.grid is None or not (result.verified or result.intervals):
         return result
-    dispatches: Iterable[Dispatch] = [Dispatch(result.allocation - result.demand)]
+    dispatches = [Dispatch(result.allocation - result.demand)]
     if profile := case.profile:
-        dispatches = (
+        dispatches = [
             Dispatch(each.allocation - profile.demand(each.number - 1), each.time)
             for each in result.intervals
             if each.verified
-        )
-    warning = overload_warning(case, dispatches)
+        ]
+    warning = overload_warning(case, dispatches, result.settings.line_limits)
     return replace(result, warnings=(*result.warnings, warning)) if warning else result
 
 

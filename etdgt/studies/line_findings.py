@@ -33,7 +33,6 @@ def describe_lines(case: Case, reference: Reference) -> str:
 
 
 def ignored_ratings(case: Case, reference: Reference) -> str:
-    """The warning for an optimum that was found without line limits, or "" if it keeps them."""
-    if reference.lines:
-        return ""
-    return overload_warning(case, [Dispatch(reference.allocation - case.demand)])
+    """The warning for an optimum that breaks limits on lines which it ignored, or else ""."""
+    dispatch = Dispatch(reference.allocation - case.demand)
+    return overload_warning(case, [dispatch], line_limits=bool(reference.lines))

@@ -1,6 +1,6 @@
-"""The warning for a dispatch that was found without line limits, and breaks them."""
+"""The warning for a dispatch that breaks limits on lines which its run did not keep."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from topologies.grid import usable_grid
 
 # A line that is over by less than this share of its rating is full, and not overloaded.
 _MARGIN = 1e-4
+_ANGLE_MARGIN = 1e-3  # In degrees.
 
 
 class Dispatch(NamedTuple):
@@ -22,14 +23,17 @@ class Dispatch(NamedTuple):
     time: str = ""
 
 
-def overload_warning(case: Case, dispatches: Iterable[Dispatch]) -> str:
-    """Names the line that is most overloaded in any of the dispatches, or is "" if none is."""
+def overload_warning(case: Case, dispatches: Sequence[Dispatch], line_limits: bool) -> str:
+    """Names the line that is furthest over its rating, or else over its angle limit, or is ""."""
     grid = case.grid
-    # Lines that could not be read at all may have ratings.
-    if grid is None or (len(grid) and np.isinf(grid.rating).all()):
+    if grid is None:
         return ""
+    # Lines that could not be read at all may have ratings.
+    ignores_ratings = not line_limits and (not len(grid) or np.isfinite(grid.rating).any())
     try:
-        return _worst(case, usable_grid(case), dispatches)
+        if ignores_ratings and (warning := _worst(case, usable_grid(case), dispatches)):
+            return warning
+        return "" if grid.angle_limits is None else _widest(case, usable_grid(case), dispatches)
     except (InputError, SingularGridError):
         return (
             "The dispatch was not checked against the power lines' ratings, as their flows cannot "
@@ -60,6 +64,32 @@ def _worst(case: Case, grid: Grid, dispatches: Iterable[Dispatch]) -> str:
     return (
         f"The dispatch overloads {_counted(int(overloaded.sum()), 'power line')}{during}. The "
         f"worst is {finding}. Give --line-limits to keep the lines within their ratings."
+    )
+
+
+def _widest(case: Case, grid: Grid, dispatches: Iterable[Dispatch]) -> str:
+    assert grid.angle_limits is not None
+    broken = np.zeros(len(grid), dtype=bool)
+    most, finding = 0.0, ""
+    for injection, time in dispatches:
+        for column in injection.T:
+            angles = np.degrees((flows_of(grid, column) - grid.shift_flow) / grid.susceptance)
+            allowed = np.clip(angles, *grid.angle_limits.T)
+            excess = abs(angles - allowed)
+            broken |= excess > _ANGLE_MARGIN
+            line = int(excess.argmax())
+            if excess[line] > max(most, _ANGLE_MARGIN):
+                most = float(excess[line])
+                finding = (
+                    f"{grid.label(line, case.ids)}, with {angles[line]:.4g}° against a limit of "
+                    f"{allowed[line]:g}°{f' at {time}' if time else ''}"
+                )
+    if not finding:
+        return ""
+    return (
+        f"The dispatch breaks the angle limit of {_counted(int(broken.sum()), 'power line')}. The "
+        f"worst is {finding}. etdgt does not keep ANGMIN and ANGMAX, so MATPOWER's optimum "
+        "differs. To keep them, lower those lines' ratings, and give --line-limits."
     )
 
 

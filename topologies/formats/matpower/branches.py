@@ -1,6 +1,7 @@
 """From MATPOWER's branch table to a grid, as its DC model reads the table (see its makeBdc)."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,6 +48,7 @@ def _grid(tables: Mapping[str, Table], rows: Mapping[float, int]) -> Grid | None
     tap[tap == 0] = 1.0
     base = _base_power(tables.get("baseMVA"), is_needed=bool(shift[used].any()))
     grid = Grid(start[used], end[used], reactance[used], rating[used], tap[used], shift[used], base)
+    grid = replace(grid, angle_limits=_angle_limits(table, used))
     return with_fault(grid, lambda line: table.place(int(np.flatnonzero(used)[line])))
 
 
@@ -79,6 +81,18 @@ def _numbers(table: Table, name: str, used: Flags) -> Array:
     if name != "RATE_A":
         _refuse(table, used & (abs(column) >= MAX_MAGNITUDE), f"{name} is too large. Correct it.")
     return column
+
+
+def _angle_limits(table: Table, used: Flags) -> Array | None:
+    """MATPOWER takes a full turn as no limit, and so too a 0 on both sides."""
+    if table.values.shape[1] < CONSTANTS["ANGMAX"]:
+        return None
+    low, high = (table.values[used, CONSTANTS[name] - 1] for name in ("ANGMIN", "ANGMAX"))
+    is_set = (low != 0) | (high != 0)
+    low = np.where(is_set & (low > -360), low, -np.inf)
+    high = np.where(is_set & (high < 360), high, np.inf)
+    limits = np.column_stack([low, high])
+    return limits if np.isfinite(limits).any() else None
 
 
 def _base_power(table: Table | None, is_needed: bool) -> float:

@@ -11,7 +11,7 @@ from topologies.checks.agents import check_count, check_unit
 from topologies.checks.values import at, number
 from topologies.formats.draft import MATPOWER_DESCRIPTION, Draft
 from topologies.formats.matpower.branches import read_branches
-from topologies.formats.matpower.columns import CONSTANTS, DCLINE_STATUS
+from topologies.formats.matpower.columns import CONSTANTS, DCLINE_STATUS, UNFOLLOWED
 from topologies.formats.matpower.table import Table
 from topologies.graphs.weights import Link
 
@@ -42,7 +42,11 @@ def read_grid(tables: Mapping[str, Table], lines: bool) -> Draft:
             "the file has no costs, so there is nothing to minimise. "
             "Add mpc.gencost, with a row for each generator."
         )
-    notes: list[str] = []
+    notes = [
+        f"mpc.{name} is not followed. MATPOWER {effect}, so its optimum may differ."
+        for name, effect in UNFOLLOWED.items()
+        if name in tables
+    ]
     demands = _demands(tables["bus"], notes)
     units = _units(tables["gen"], tables["gencost"], demands)
     agents = [

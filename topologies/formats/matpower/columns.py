@@ -20,6 +20,18 @@ INDEX_FUNCTIONS = {
 }
 CONSTANTS = {name: value for group in INDEX_FUNCTIONS.values() for name, value in group.items()}
 DCLINE_STATUS = 3  # Its column in dcline. The two ends are in the first two, as in branch.
+_IF_ON = ", once that extension is turned on"
+# The fields that change MATPOWER's optimum and not ours, with what each does there.
+UNFOLLOWED = {
+    "A": "adds it as constraints",
+    "N": "adds it as costs",
+    "userfcn": "calls it to change the problem",
+    "user_constraints": "adds it as constraints of an AC optimal power flow",
+    "reserves": "holds these reserves" + _IF_ON,
+    "if": "limits the flows on these interfaces" + _IF_ON,
+    "softlims": "lets limits be broken at these prices" + _IF_ON,
+    "dclinecost": "charges it for transfers on DC lines" + _IF_ON,
+}
 _READ = {
     "bus": ("BUS_I", "BUS_TYPE", "PD", "GS"),
     "gen": ("GEN_BUS", "GEN_STATUS", "PMAX", "PMIN"),

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from node.errors import InputError
+from topologies.formats.matpower.columns import UNFOLLOWED
 from topologies.formats.matpower.table import Table
 
 _RESAVE = "Save one case again, with save('case.mat', 'mpc', '-v7')."
@@ -21,12 +22,13 @@ _REFUSED = 2  # The child's status when its output is a sentence.
 
 
 def read_matfile(data: bytes, wanted: Collection[str]) -> dict[str, Table]:
-    """Those of the wanted tables that the file holds."""
+    """Those of the wanted tables that the file holds, and an empty one for each `UNFOLLOWED`."""
     if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave", b"Octave-1")):
         raise InputError(f"this kind of MAT-file (HDF5, or Octave's own) is not read. {_RESAVE}")
+    script = Path(__file__).with_name("matfile_child.py")
     try:
         child = subprocess.run(
-            [sys.executable, "-P", Path(__file__).with_name("matfile_child.py"), *wanted],
+            [sys.executable, "-P", script, ",".join(wanted), ",".join(UNFOLLOWED)],
             input=data,
             capture_output=True,
             timeout=_SECONDS,

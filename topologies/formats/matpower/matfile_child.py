@@ -1,6 +1,7 @@
 """The process that opens a MAT-file: its bytes on standard input, tables as .npz on output.
 
-The arguments name the wanted tables. A refusal is a sentence on standard output, with status 2.
+One argument lists the wanted tables, and another the fields of which only their presence is wanted.
+A refusal is a sentence on standard output, with status 2.
 """
 
 import contextlib
@@ -30,14 +31,15 @@ def _fields(variables: dict[str, Any]) -> dict[str, Any]:
     return {name: struct[name].flat[0] for name in struct.dtype.names or ()}
 
 
-def _tables(data: bytes, wanted: list[str]) -> dict[str, Any]:
+def _tables(data: bytes, wanted: list[str], noted: list[str]) -> dict[str, Any]:
     with warnings.catch_warnings(action="error", category=UserWarning):
         fields = _fields(loadmat(io.BytesIO(data)))  # type: ignore[arg-type]
     tables = {name: fields[name] for name in wanted if name in fields}
     for name, table in tables.items():
         if not isinstance(table, np.ndarray) or table.ndim != 2 or table.dtype.kind not in "fiu":
             raise ValueError(f"{name} is not a full matrix of real numbers")
-    return {name: table.astype(float) for name, table in tables.items()}
+    present = {name: np.zeros((0, 0)) for name in noted if name in fields and fields[name].size}
+    return {name: table.astype(float) for name, table in tables.items()} | present
 
 
 def main() -> int:
@@ -47,9 +49,10 @@ def main() -> int:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (_MEMORY, _MEMORY))
+    wanted, noted = (names.split(",") for names in sys.argv[1:])
     output = io.BytesIO()
     try:
-        np.savez(output, **_tables(sys.stdin.buffer.read(), sys.argv[1:]))
+        np.savez(output, **_tables(sys.stdin.buffer.read(), wanted, noted))
     except Exception as error:  # scipy raises a dozen kinds on damaged files.
         sys.stdout.buffer.write((str(error) or "it is damaged").encode(errors="replace"))
         return 2

@@ -13,13 +13,16 @@ import numpy as np
 
 from node.arrays import Array
 from node.errors import InputError
-from topologies.formats.matpower.columns import CONSTANTS, INDEX_FUNCTIONS, is_read
+from topologies.formats.matpower.columns import CONSTANTS, INDEX_FUNCTIONS, UNFOLLOWED, is_read
 from topologies.formats.matpower.control_flow import ASSIGNMENT, follow
 from topologies.formats.matpower.expressions import Columns, Parser, UnsupportedError
 from topologies.formats.matpower.statements import Statement, count_lines, statements
 from topologies.formats.matpower.table import Table, parse_table
 
 _NAME = re.compile(r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)?")
+# struct.field, and the bracket or dot that begins a part of it.
+_FIELD = re.compile(r"(\w+)\.(\w+)\s*([.({]?)")
+_EMPTY = re.compile(r"\[\s*\]|\{\s*\}|sparse\(\s*\[\s*\]\s*\)|(sparse|zeros)\(\s*0\s*,[\w\s]*\)")
 # table(rows, columns), giving the table and the columns.
 _TABLE_PART = re.compile(r"([\w.]+)\(.*,\s*(\[[\w\s,:]*\]|[\w\s:]+)\)")
 # function mpc = name, or function [mpc] = name.
@@ -46,7 +49,7 @@ _WAY_OUT = (
 
 
 def read_mfile(text: str, wanted: Collection[str]) -> dict[str, Table]:
-    """Those of the wanted tables that the file defines."""
+    """Those of the wanted tables that the file defines, and an empty one for each `UNFOLLOWED`."""
     source = statements(text)
     first = next(source, Statement(1, ""))
     struct = "mpc"
@@ -73,6 +76,7 @@ class _Workspace:
         self._wanted = {name: short for name, short in named.items() if short not in _NUMBERS}
         self._numbers = {name: short for name, short in named.items() if short in _NUMBERS}
         self._names: dict[str, float | Table | InputError] = {}
+        self._unfollowed: dict[str, Table] = {}
 
     def tables(self) -> dict[str, Table]:
         found = {short: self._names.get(name) for name, short in self._wanted.items()}
@@ -82,7 +86,8 @@ class _Workspace:
         for name, short in self._numbers.items():
             if isinstance(number := self._names.get(name), float):
                 found[short] = Table(short, np.array([[number]]))
-        return {name: value for name, value in found.items() if isinstance(value, Table)}
+        tables = {name: value for name, value in found.items() if isinstance(value, Table)}
+        return tables | self._unfollowed
 
     def test(self, condition: str) -> bool | None:
         """Whether a condition holds, or None if there is no telling."""
@@ -102,6 +107,7 @@ class _Workspace:
             self._command(statement, certain)
             return
         target, source = text[: equals.start()].strip(), text[equals.end() :].strip()
+        self._note_unfollowed(target, source, certain)
         try:
             if not certain:
                 raise UnsupportedError("it is in a loop, or under a condition that is not known")
@@ -112,6 +118,15 @@ class _Workspace:
         except UnsupportedError as error:
             if not self._blank_unused(target, source):
                 self._spoil(target, line, str(error))
+
+    def _note_unfollowed(self, target: str, source: str, certain: bool) -> None:
+        for struct, field, part in _FIELD.findall(target):
+            if struct != self._struct or field not in UNFOLLOWED:
+                continue
+            if not _EMPTY.fullmatch(source):
+                self._unfollowed[field] = Table(field, np.zeros((0, 0)))
+            elif certain and not part:
+                self._unfollowed.pop(field, None)
 
     def _command(self, statement: Statement, certain: bool) -> None:
         """Take a statement that assigns nothing, provided that it leaves the tables alone."""
