@@ -2,13 +2,15 @@
 
 import os
 import threading
+import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 from etdgt.joining import OwnAgent, SiteHandle, load_plugins, place_node
-from node import process
+from node import printing, process
+from node.backlog import GRACE, Backlog
 from node.costs.units import Piecewise, Polynomial, Quadratic
 from node.errors import InputError, RunError
 from node.protocol.local_inputs import LocalInputs
@@ -44,7 +46,8 @@ class Site:
 
         Args:
             agent: An `Agent` in this `power_unit`, or the path of an agent's file.
-            on_set_point: Called in the site's thread with each new one. It must be quick.
+            on_set_point: Called with each new one, in a thread of its own. If it falls far behind,
+                it misses the oldest.
         """
         own = OwnAgent.of(agent, power_unit)
         folder = None if keys is None else Path(keys)
@@ -52,6 +55,7 @@ class Site:
         self.set_point: SetPoint | None = None
         self.notice = ""
         self._on_set_point = on_set_point
+        self._backlog = Backlog(self._call_back, f"site {own.id}: on_set_point", printing.say)
         self._changed = threading.Condition()
         self._outcome = News()
         self._given: SetPoint | None = None
@@ -95,13 +99,15 @@ class Site:
 
         with self._changed:
             self._changed.wait_for(lambda: is_answered() or self._error, timeout)
-            if is_answered():
-                if self._outcome.set_point and not self._outcome.notice:
-                    return self._outcome.set_point
-                raise RunError(self._outcome.notice)
-            if self._error:
-                raise self._error
-            raise RunError(f"nothing settled in {timeout:g} s. {self.notice}".strip())
+            outcome = self._outcome if is_answered() else None
+        if outcome is None:
+            raise self._error or RunError(
+                f"nothing settled in {timeout:g} s. {self.notice}".strip()
+            )
+        self._backlog.wait(GRACE)  # So a quick `on_set_point` has had it too.
+        if outcome.set_point and not outcome.notice:
+            return outcome.set_point
+        raise RunError(outcome.notice)
 
     def close(self) -> None:
         """Leave the network, which goes on without the site at once."""
@@ -114,6 +120,7 @@ class Site:
             self._thread.join(_CLOSING)
             if not self._thread.is_alive():
                 self._handle.close()
+            self._backlog.finish(_CLOSING)
 
     def __enter__(self) -> Self:
         return self
@@ -136,9 +143,16 @@ class Site:
                 self.notice = str(error)
                 self._changed.notify_all()
 
+    def _call_back(self, point: SetPoint) -> None:
+        assert self._on_set_point is not None
+        try:
+            self._on_set_point(point)
+        except Exception:
+            printing.say(f"site {point.id}: on_set_point failed.\n{traceback.format_exc()}")
+
     def _hear(self, news: News) -> None:
         if news.set_point and self._on_set_point:
-            self._on_set_point(news.set_point)
+            self._backlog.put(news.set_point, news.set_point.interval)
         with self._changed:
             self.notice = news.notice
             if news.set_point:

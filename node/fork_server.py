@@ -16,6 +16,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
+from node import printing
 from node.errors import InputError, RunError
 from node.host import set_title
 from node.process import serve
@@ -70,6 +71,7 @@ def run_nodes(
                 theirs,
                 quiet=lifeline is not None,
             )
+            printing.finish()
         finally:
             os._exit(code)
 
@@ -91,10 +93,12 @@ def run_nodes(
                 code = os.waitstatus_to_exitcode(status)  # Below 0 if a signal ended it.
                 if code < 0 and restarts[id_] < RESTARTS:
                     restarts[id_] += 1
-                    _say(f"node {id_} died ({signal.strsignal(-code)}); starting it again")
+                    printing.say(f"node {id_} died ({signal.strsignal(-code)}); starting it again")
                     start(id_)
                 elif code < 0:
-                    _say(f"node {id_} has died {RESTARTS + 1} times, and is not started again")
+                    printing.say(
+                        f"node {id_} has died {RESTARTS + 1} times, and is not started again"
+                    )
                     worst = max(worst, 1)
                 else:
                     worst = max(worst, code)
@@ -107,6 +111,7 @@ def run_nodes(
             os.kill(pid, signal.SIGKILL)
         for pid in children:
             os.waitpid(pid, 0)
+        printing.finish()
     return worst
 
 
@@ -138,22 +143,16 @@ def _serve_child(
     except KeyboardInterrupt:  # A site has been stopped.
         return 0
     except InputError as error:
-        _say(f"error: {error}")
+        printing.say(f"error: {error}")
         return 2
     except RunError as error:
         if str(error) and not quiet:
-            _say(f"error: {error}")
-        return 1
-    except BrokenPipeError:  # Nobody reads the set-points any more.
+            printing.say(f"error: {error}")
         return 1
     except Exception:
         traceback.print_exc()
         return 1
     return 0
-
-
-def _say(line: str) -> None:
-    os.write(2, f"{line}\n".encode())
 
 
 def take_order(pipe: int, local_inputs: Mapping[str, LocalInputs]) -> int:
@@ -170,7 +169,8 @@ def take_order(pipe: int, local_inputs: Mapping[str, LocalInputs]) -> int:
         places = dict.fromkeys(ids, Placement("127.0.0.1", port))
         return run_nodes(places, local_inputs, pipe)
     except OSError as error:
-        _say(f"error: cannot start the nodes: {error.strerror}.")
+        printing.say(f"error: cannot start the nodes: {error.strerror}.")
+        printing.finish()
         return 1
 
 

@@ -45,8 +45,10 @@ class Hooks:
                     folder.tabulate(interval)
                 self.finished(interval)
 
-            file = folder.journal if folder else None
-            journal = Journal(file, keep=bool(file) or not job.live)
+            journal = Journal(keep=not job.live)
+            if folder:
+                folder.warn, journal = self.log, folder.journal or journal
+                stack.callback(folder.catch_up, is_last_chance=True)
             records = Records(rounds, self.progress, journal, finished, _now)
             yield folder, make_loop(job, records, make_source)
 

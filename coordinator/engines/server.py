@@ -102,7 +102,7 @@ class Server:
         began: float,
         folder: RunFolder | None,
     ) -> None:
-        ids = loop.monitor.job.case.ids
+        ids, self._folder = loop.monitor.job.case.ids, folder
         public = self._keys.nodes if self._keys else {}
         if self._gatekeeper:
             if lacking := [id_ for id_ in ids if id_ not in public]:
@@ -148,6 +148,8 @@ class Server:
             if cause and not coordinator.done:
                 coordinator.abort(cause, now)
             coordinator.expire(now)
+            if self._folder:
+                self._folder.catch_up()
             if hooks.status and now >= status_at:
                 status_at = now + STATUS_EVERY
                 hooks.status(self._status(now))
@@ -163,6 +165,7 @@ class Server:
         status = self._coordinator.status(now)
         if self._coordinator.overdue(now) > FIRST_NOTICE:
             status.stall = str(self._coordinator.stall(now))
+        status.folder_fault = self._folder.fault if self._folder else ""
         return status
 
     def _receive(self, pause: float) -> None:

@@ -44,6 +44,7 @@ class Status(Struct):
     sites: list[SiteStatus]
     links: list[LinkStatus]
     stall: str = ""
+    folder_fault: str = ""
 
 
 def take_status(

@@ -1,10 +1,12 @@
 """The `--out` folder while a run is using it: claimed, checkpointed, and never overwritten."""
 
 import hashlib
+import io
 import os
 import re
+import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -24,6 +26,7 @@ from coordinator.results.checkpoint import (
 from coordinator.results.damage import reading
 from coordinator.results.intervals import Interval, Journal, table_header, table_row
 from coordinator.results.result import Result
+from coordinator.results.spool import SpooledJournal
 from coordinator.settings import Settings, for_case
 from node.errors import InputError, RunError
 from topologies.case import Case
@@ -34,6 +37,11 @@ _UPGRADES = checkpoint_format1.upgrade, checkpoint_format2.upgrade
 CHECKPOINT, RECORD, JOURNAL = "checkpoint.msgpack", "checkpoint.rounds", "checkpoint.intervals"
 LOCK = ".in-use"
 _ADVICE = "Give --out a new folder."
+# A live run whose folder fails tries again after these seconds, or after so many times as long as
+# the last try took.
+RETRY_AFTER, RETRY_RARITY = 1.0, 20
+# Intervals that wait in memory for intervals.csv. With more, that is made anew from the journal.
+MOST_UNTABULATED = 1000
 
 
 class _Envelope(msgspec.Struct):
@@ -43,10 +51,14 @@ class _Envelope(msgspec.Struct):
 
 
 class RunFolder:
-    """A folder that this process alone may write to. Get one from `claim`."""
+    """A folder that this process alone may write to. Get one from `claim`.
+
+    A write that fails ends a run, which can be resumed. A live run goes on instead: `fault` then
+    has the cause, `warn` is told, and what is due waits in memory for `catch_up`.
+    """
 
     record: IO[bytes]
-    journal: IO[bytes] | None = None
+    journal: SpooledJournal | None = None
 
     def __init__(self, path: Path, case: Case, settings: Settings, live: bool) -> None:
         self.path, self._case = path, case
@@ -66,6 +78,15 @@ class RunFolder:
         self._job = self._hash(case)
         self._table: list[str] | None = None
         self.checkpoint: Checkpoint | None = None
+        self.warn: Callable[[str], None] = lambda line: None
+        self.fault = ""
+        self._retry_at = 0.0
+        self._unstored = b""
+        self._untabulated: list[Interval] = []
+
+    def open_files(self) -> dict[str, IO[bytes]]:
+        """The record and any journal, by name."""
+        return {RECORD: self.record} | ({JOURNAL: self.journal.file} if self.journal else {})
 
     def _hash(self, case: Case) -> str:
         """Stored checkpoints hold the hash of this text, so it must stay as it is."""
@@ -126,31 +147,72 @@ class RunFolder:
     def store(self, checkpoint: Checkpoint) -> None:
         """Keep a checkpoint, and the record up to it."""
         packed = msgspec.Raw(encode_checkpoint(checkpoint))
-        with self._writing():
-            for record in filter(None, (self.record, self.journal)):
-                record.flush()
-                os.fsync(record.fileno())
-            with archive.replacing(self.path / CHECKPOINT) as file:
-                file.write(msgspec.msgpack.encode(_Envelope(CHECKPOINT_FORMAT, self._job, packed)))
+        self._unstored = msgspec.msgpack.encode(_Envelope(CHECKPOINT_FORMAT, self._job, packed))
+        if not self.fault:
+            self._write_what_is_due()
 
     def tabulate(self, interval: Interval) -> None:
         """Add the journal's last interval to intervals.csv, which the first call writes anew."""
-        ids, path = self._case.ids, self.path / archive.INTERVALS
-        header = table_header(ids, len(interval.price), self._has_lines, self._stores)
-        with self._writing():
-            if header == self._table:
-                with path.open("ab") as file:
-                    archive.add_rows(
-                        file, [table_row(interval, ids, self._has_lines, self._stores)]
-                    )
-            else:
-                rows = (
-                    table_row(each, ids, self._has_lines, self._stores)
-                    for each in Journal(self.journal)
-                    if each.number <= interval.number
-                )
-                archive.write_csv(path, header, rows)
-                self._table = header
+        if len(self._untabulated) >= MOST_UNTABULATED:
+            self._untabulated, self._table = [], None
+        self._untabulated.append(interval)
+        if not self.fault:
+            self._write_what_is_due()
+
+    def catch_up(self, *, is_last_chance: bool = False) -> None:
+        """After a fault, try again if it is time."""
+        if self.fault and (is_last_chance or time.monotonic() >= self._retry_at):
+            self._write_what_is_due()
+        if self.fault and is_last_chance:
+            self.warn(f"warning: {self.fault} It lacks the intervals since that began.")
+
+    def _write_what_is_due(self) -> None:
+        """The journal comes first, as the checkpoint and the table both count on it."""
+        began = time.monotonic()
+        try:
+            with self._writing():
+                if self.journal:
+                    self.journal.flush()
+                if self._unstored:
+                    self._write_checkpoint()
+                if self._untabulated:
+                    self._write_table()
+        except RunError as error:
+            if not (self._is_live and self.path.is_dir()):
+                raise
+            if not self.fault:
+                self.warn(f"warning: {error} Dispatch goes on, and the records wait in memory.")
+            now = time.monotonic()
+            self.fault = str(error)
+            self._retry_at = now + max(RETRY_AFTER, RETRY_RARITY * (now - began))
+            return
+        if self.fault:
+            lost = self.journal.take_lost() if self.journal else 0
+            outcome = f"but lacks {lost:,} intervals" if lost else "and is up to date"
+            self.warn(f"{self.path} can be written again, {outcome}.")
+            self.fault = ""
+
+    def _write_checkpoint(self) -> None:
+        for file in self.open_files().values():
+            file.flush()
+            os.fsync(file.fileno())
+        with archive.replacing(self.path / CHECKPOINT) as file:
+            file.write(self._unstored)
+        self._unstored = b""
+
+    def _write_table(self) -> None:
+        path, last = self.path / archive.INTERVALS, self._untabulated[-1]
+        layout = self._has_lines, self._stores
+        header = table_header(self._case.ids, len(last.price), *layout)
+        if header == self._table:
+            rows = (table_row(each, self._case.ids, *layout) for each in self._untabulated)
+            _append_rows(path, rows)
+        else:
+            assert self.journal is not None
+            known = (each for each in self.journal if each.number <= last.number)
+            rows = (table_row(each, self._case.ids, *layout) for each in known)
+            archive.write_csv(path, header, rows)
+        self._untabulated, self._table = [], header
 
     def finish(self, result: Result) -> None:
         """Write the results, and only then drop the checkpoint."""
@@ -185,10 +247,11 @@ def claim(
             mode = "r+b" if folder.checkpoint else "w+b"
             folder.record = stack.enter_context((path / RECORD).open(mode))
             if folder.has_intervals:
-                folder.journal = stack.enter_context((path / JOURNAL).open(mode))
+                file = stack.enter_context((path / JOURNAL).open(mode, buffering=0))
+                folder.journal = SpooledJournal(file)
                 if folder.checkpoint:
-                    with reading(path / JOURNAL, _ADVICE):
-                        Journal(folder.journal).check(folder.checkpoint.monitor.journal)
+                    with reading(path / JOURNAL, _ADVICE), (path / JOURNAL).open("rb") as lines:
+                        Journal(lines).check(folder.checkpoint.monitor.journal)
         except BlockingIOError:
             raise InputError(f"{path} is in use by another run. Give --out a new folder.") from None
         except OSError as error:
@@ -196,12 +259,11 @@ def claim(
         try:
             yield folder
         finally:
-            for name, file in (RECORD, folder.record), (JOURNAL, folder.journal):
-                if file:
-                    with suppress(OSError):
-                        file.close()  # Windows removes no file that is open.
-                    if not (path / CHECKPOINT).exists():
-                        (path / name).unlink(missing_ok=True)
+            for name, file in folder.open_files().items():
+                with suppress(OSError):
+                    file.close()  # Windows removes no file that is open.
+                if not (path / CHECKPOINT).exists():
+                    (path / name).unlink(missing_ok=True)
 
 
 def lock_folder(folder: Path, stack: ExitStack) -> None:
@@ -235,6 +297,20 @@ def numbered(parent: Path, case: Case, settings: Settings, live: bool = False) -
             folder.inspect(resumable=True)
             return folder.path
     return parent / f"run-{last + 1:03d}"
+
+
+def _append_rows(path: Path, rows: Iterable[list[object]]) -> None:
+    """Whole or not at all, as half a row could be read as other numbers."""
+    text = io.BytesIO()
+    archive.add_rows(text, rows)
+    path.touch()
+    size = path.stat().st_size
+    try:
+        with path.open("ab") as file:
+            file.write(text.getvalue())
+    except OSError:
+        os.truncate(path, size)
+        raise
 
 
 def _remove_if_empty(path: Path) -> None:

@@ -15,7 +15,7 @@ from etdgt.commands.arguments import options
 from etdgt.commands.arguments.ranks import launcher_rank
 from etdgt.commands.site_feed.feed import follow, print_news
 from etdgt.joining import SiteHandle, find_agents, load_plugins, place_node
-from node import fork_server, process
+from node import fork_server, printing, process
 from node.errors import InputError
 from node.host import MOST_PROCESSES
 from node.protocol import messages
@@ -119,6 +119,8 @@ def node_command(
     except KeyboardInterrupt:
         if not agent:  # For a site, this is the ordinary way to leave.
             raise
+    finally:
+        printing.finish()
 
 
 def _places(agents: list[str], first: Placement, keys: Path | None) -> dict[str, Placement]:

@@ -45,14 +45,12 @@ def checkpoint_round(folder):
 class Command:
     """One started command, whose output goes to files."""
 
-    def __init__(self, arguments, stem, prefix=(), env=None, stdin=subprocess.DEVNULL):
+    def __init__(self, arguments, stem, prefix=(), env=None, **streams):
         self._out, self._err = stem.with_suffix(".out"), stem.with_suffix(".err")
         with self._out.open("wb") as out, self._err.open("wb") as err:
             self.process = psutil.Popen(
                 [*prefix, *ETDGT, *map(str, arguments)],
-                stdin=stdin,
-                stdout=out,
-                stderr=err,
+                **{"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err} | streams,
                 cwd=stem.parent,
                 env={**os.environ, **(env or {})},
                 start_new_session=True,

@@ -4,16 +4,18 @@ import json
 import sys
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO, cast
 
-import click
 import numpy as np
 
 from coordinator.engines.hooks import Hooks
 from coordinator.results.intervals import Interval
-from etdgt.commands.output.console import interrupts_caught, say
+from etdgt.commands.output.console import interrupts_caught
 from etdgt.commands.output.summary import make_table
+from node import printing
+from node.printing import OUTPUT, say
 from topologies.case import Case
 from topologies.checks.values import listing
 
@@ -23,24 +25,29 @@ _ROWS = 12
 
 @contextmanager
 def live_hooks(case: Case, out: Path | None, as_json: bool) -> Iterator[Hooks]:
-    """Intervals go to standard output, and other news to standard error."""
-    with interrupts_caught() as interrupts:
+    """Intervals go to standard output, and other news to standard error. Neither is waited for."""
+    with interrupts_caught() as interrupts, ExitStack() as stack:
+        stack.callback(printing.finish)
         if as_json or not sys.stdout.isatty():
 
             def line(interval: Interval) -> None:
                 pairs = zip(_HEADER, _cells(interval, case), strict=True)
                 text = "; ".join(f"{name} {cell}" for name, cell in pairs)
-                click.echo(json.dumps(interval.to_dict()) if as_json else text)
+                if as_json:
+                    text = json.dumps(interval.to_dict())
+                OUTPUT.write(f"{text}\n", interval.number)
                 if interval.message:
                     say(f"interval {interval.number}: {interval.message}")
 
             yield Hooks(log=say, finished=line, out=out, interrupts=interrupts)
             return
 
+        from rich.console import Console
         from rich.live import Live
 
         rows: deque[list[str]] = deque(maxlen=_ROWS)
-        with Live(make_table(_HEADER, rows, 3), auto_refresh=False) as live:
+        console = Console(file=cast(IO[str], OUTPUT), force_terminal=True)
+        with Live(make_table(_HEADER, rows, 3), console=console, auto_refresh=False) as live:
 
             def log(text: str) -> None:
                 live.console.print(text, markup=False, highlight=False)

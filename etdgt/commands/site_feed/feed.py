@@ -8,6 +8,7 @@ from dataclasses import asdict
 
 from etdgt.commands.site_feed.readings import parse_reading
 from etdgt.joining import SiteHandle
+from node import printing
 from node.errors import InputError
 from node.protocol.sites.site_data import News
 
@@ -19,12 +20,13 @@ MOST_NOTES = 50
 
 
 def print_news(id_: str, news: News, *, set_points: bool) -> None:
-    """Each line is one write, so those of several processes do not mingle."""
+    """Set-points go to standard output if they are wanted, and notices to standard error."""
+    printing.speak_as(f"node {id_}")
     if news.set_point and set_points:
-        os.write(1, json.dumps(asdict(news.set_point)).encode() + b"\n")
+        printing.OUTPUT.write(json.dumps(asdict(news.set_point)) + "\n", news.set_point.interval)
     is_repeated = news.set_point and not news.values  # It only goes along with a clipped one.
     if news.notice and not is_repeated:
-        os.write(2, f"node {id_}: {news.notice}\n".encode())
+        printing.say(f"node {id_}: {news.notice}")
 
 
 def follow(descriptor: int, sites: Mapping[str, SiteHandle]) -> None:
@@ -98,4 +100,4 @@ class Feed:
         self._say(text)
 
     def _say(self, text: str) -> None:
-        os.write(2, f"feed line {self._number}: {text}\n".encode(errors="backslashreplace"))
+        printing.say(f"feed line {self._number}: {text}")

@@ -9,6 +9,7 @@ import pytest
 from etdgt import Agent, InputError, Piecewise, Polynomial, Unit
 from etdgt.commands.site_feed.feed import LONGEST_LINE, MOST_NOTES, Feed, follow
 from etdgt.joining import OwnAgent, SiteHandle, find_agents
+from node import printing
 
 COST = Polynomial([0, 1, 1])
 PLANT = Agent(
@@ -67,6 +68,12 @@ def test_a_bad_line_says_why_and_changes_nothing(sites, line, cause):
     assert all(site.data.values() == site.data.first for site in sites.values())
 
 
+@pytest.fixture(autouse=True)
+def _nothing_is_left_to_print():
+    yield
+    printing.finish()
+
+
 def test_lines_merge_whatever_their_endings_and_a_bad_one_is_skipped(sites, capfd):
     text = b'\xef\xbb\xbf{"id": "town", "demand": 1}\r\n\n' + b"x" * 3 * LONGEST_LINE
     text += b'\n{"id": 1, "unit": "coal", "max": 4}\n{"id": "town", "demand": 41.5}'
@@ -79,6 +86,7 @@ def test_lines_merge_whatever_their_endings_and_a_bad_one_is_skipped(sites, capf
     os.close(theirs)
     assert now(sites["town"]) == ([41.5], [])
     assert now(sites["1"]) == ([5], [([4], [4]), ([0], [20])])
+    printing.finish()
     assert capfd.readouterr().err == "feed line 3: it is longer than 65,536 bytes. It is skipped.\n"
 
 
@@ -103,6 +111,7 @@ def test_each_other_key_is_noted_once_and_only_so_many(sites, capfd):
     feed = Feed({"town": sites["town"]})
     for second in range(3 * MOST_NOTES):
         assert feed.take(b'{"time": 1, "demand": %d, "at %d": 0}' % (second, second))
+    printing.finish()
     notes = capfd.readouterr().err.splitlines()
     assert notes[0] == "feed line 1: the key 'time' is ignored, here and from now on."
     assert len(notes) == MOST_NOTES + 1
