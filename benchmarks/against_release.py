@@ -1,6 +1,6 @@
 """This tree's time against a git revision's, as ratios from one interleaved run.
 
-    python benchmarks/against_release.py REVISION [--seconds 100] [--only PATTERN]
+    python benchmarks/against_release.py REVISION [--seconds 100] [--only WORD ...]
 
 Each tree is imported by a process of its own, on the same libraries, and the two take turns at each
 workload. Real runs give the wall time of a lockstep round, without start-up. Simulations give the
@@ -11,7 +11,6 @@ or events. Our tuned rules may change theirs between releases, so that is only n
 import argparse
 import json
 import os
-import re
 import select
 import subprocess
 import sys
@@ -165,15 +164,20 @@ def main():
     either.add_argument("--serve", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--seconds", type=float, default=100, help="how long to measure for")
     parser.add_argument(
-        "--only", default="", metavar="PATTERN", help="workloads by a regular expression: real.*14"
+        "--only",
+        nargs="+",
+        type=str.lower,
+        default=[],
+        metavar="WORD",
+        help="only the workloads whose names have all these words, such as: real ieee14",
     )
     asked = parser.parse_args()
     if asked.serve:
         serve(asked.serve)
         return
-    workloads = [name for name in WORKLOADS if re.search(asked.only, name, re.IGNORECASE)]
+    workloads = [name for name in WORKLOADS if all(word in name.lower() for word in asked.only)]
     if not workloads:
-        parser.error(f"no workload has {asked.only!r} in its name: {'; '.join(WORKLOADS)}")
+        parser.error(f"no workload has all those words in its name: {'; '.join(WORKLOADS)}")
     with tempfile.TemporaryDirectory() as folder:
         check_out(asked.revision, folder)
         with measuring(CHECKOUT) as ours, measuring(Path(folder)) as theirs:
