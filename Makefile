@@ -2,12 +2,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
+TOOLS := pandapower pypsa
 # Without bytecode, each of the many processes that a run or a test starts would compile etdgt anew.
 unexport PYTHONDONTWRITEBYTECODE
 # Idle BLAS threads spin, and take the cores from tests that run side by side.
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: run install-checks install-lowest test test-lowest test-slow test-all test-compose lint
+.PHONY: run install-checks install-lowest test test-lowest test-tools test-slow test-all test-compose lint
 
 run: .venv/has-run
 	$(BIN)/etdgt run ieee14
@@ -19,11 +20,18 @@ test: .venv/has-test
 test-lowest: install-lowest
 	$(LOWEST)/bin/pytest -n 2 --dist loadgroup -m 'not slow'
 
+# The newest pandapower and the newest PyPSA need different releases of pandas, so each tool has an
+# environment of its own.
+test-tools: $(TOOLS:%=.venv/%/has-tool)
+	for tool in $(TOOLS); do \
+	  .venv/$$tool/bin/pytest tests/topologies/formats/networks/test_$$tool.py || exit; \
+	done
+
 # Many of these wait on a fault or a timeout, so a third fits on two cores.
 test-slow: .venv/has-test
 	$(BIN)/pytest -n 3 --dist loadgroup -m slow
 
-test-all: test test-slow
+test-all: test test-tools test-slow
 
 # What `lint` and the tests need, in one go.
 install-checks: | $(BIN)/pip
@@ -60,6 +68,14 @@ $(LOWEST)/has-test: pyproject.toml | $(BIN)/pip
 	  --only-binary :all: --output-file $(LOWEST)/versions.txt pyproject.toml
 	$(LOWEST)/bin/python -m uv pip install --quiet --system-certs \
 	  --constraints $(LOWEST)/versions.txt --editable '.[test]'
+	@touch $@
+
+# An import that fails here keeps the tests from skipping.
+.venv/%/has-tool: pyproject.toml | .venv/has-test
+	$(BIN)/python -m uv venv --quiet --clear --python $(BIN)/python $(@D)
+	$(BIN)/python -m uv pip install --quiet --system-certs --python $(@D)/bin/python \
+	  --editable '.[$*]' msgpack pytest pytest-timeout xlsxwriter
+	$(@D)/bin/python -c 'import $*'
 	@touch $@
 
 # pip is the last thing that venv writes, so a set-up that was cut short is done again.

@@ -1,47 +1,58 @@
-"""Holds the reader of tables against the optimum that pandapower and PyPSA find themselves.
+"""Holds what etdgt reads from pandapower or PyPSA against the optimum that the tool finds itself.
 
-    pip install pandapower pypsa
-    python benchmarks/tools_tables.py
+    python benchmarks/tools_tables.py pandapower
+    python benchmarks/tools_tables.py pypsa
 
-Each network is exported by its own tool, and solved by `etdgt reference`. Lines get no limits,
-since etdgt reads none from these tables. The tools may be in another environment than etdgt.
+Each needs that extra, and writing workbooks needs xlsxwriter. Whole networks are solved under line
+limits. Tables of units have no lines, so those of their networks have no limits.
 """
 
-import json
 import logging
-import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandapower as pp
-import pandapower.networks
 import pandas as pd
-import pypsa
 
-GRIDS = ("case5", "case9", "case14", "case24_ieee_rts", "case30", "case39", "case57", "case118")
+import etdgt
+
+GRIDS = (
+    "case5", "case6ww", "case9", "case14", "case24_ieee_rts", "case30", "case_ieee30", "case33bw",
+    "case39", "case57", "case89pegase", "case118", "case145", "case_illinois200", "case300",
+    "case1354pegase", "GBreducednetwork", "GBnetwork", "iceland",
+)  # fmt: skip
 SEEDS = range(12)
 # pandapower's interior point method stops at about 1e-6.
 AGREEMENT = 1e-5
 
 
-def our_cost(path, *options):
-    done = subprocess.run(
-        ["etdgt", "reference", str(path), "--json", *options],
-        capture_output=True,
-        text=True,
-        timeout=120,
-        check=False,
-    )
-    return json.loads(done.stdout)["cost"] if done.returncode == 0 else done.stderr
+def stock_grid(name, kind, folder):
+    import pandapower as pp
+    import pandapower.networks
+
+    net, path = getattr(pandapower.networks, name)(), folder / f"net.{kind}"
+    try:
+        pp.rundcopp(net)
+    except pp.OPFNotConverged:
+        print(f"pandapower does not solve {name} with its ratings, so they are dropped.")
+        for branches in net.line, net.trafo:
+            branches.drop(columns="max_loading_percent", errors="ignore", inplace=True)
+        try:
+            pp.rundcopp(net)
+        except pp.OPFNotConverged:
+            return None, None
+    (pp.to_json if kind == "json" else pp.to_excel)(net, str(path))
+    return float(net.res_cost), etdgt.reference(path, line_limits=True).cost
 
 
-def pandapower_costs(net, folder):
+def pandapower_table(seed, folder):
     """Every element in one table, with its cost beside it."""
-    for branches in net.line, net.trafo:
-        branches.drop(columns="max_loading_percent", errors="ignore", inplace=True)
+    import pandapower as pp
+
+    net = random_pandapower(seed)
     pp.rundcopp(net)
     kinds = ("ext_grid", "gen", "sgen", "load", "storage")
     elements = pd.concat(net[et].assign(et=et, element=net[et].index) for et in kinds)
@@ -49,11 +60,13 @@ def pandapower_costs(net, folder):
     # pandapower's optimal power flow does not look at a store's energy.
     table = table.drop(columns=["min_e_mwh", "max_e_mwh", "soc_percent"])
     table.to_csv(folder / "elements.csv")
-    return float(net.res_cost), our_cost(folder / "elements.csv")
+    return float(net.res_cost), etdgt.reference(folder / "elements.csv").cost
 
 
 def random_pandapower(seed):
     """One element of each kind that can be controlled, and one that cannot."""
+    import pandapower as pp
+
     draw = np.random.default_rng(seed).uniform
     net = pp.create_empty_network()
     buses = pp.create_buses(net, 3, 110)
@@ -78,8 +91,10 @@ def random_pandapower(seed):
     return net
 
 
-def pypsa_costs(seed, folder):
+def pypsa_table(seed, folder):
     """Each attribute that changes a dispatch, as a constant on one unit and a series on another."""
+    import pypsa
+
     draw = np.random.default_rng(seed).uniform
     periods = 1 + seed % 4
     network = pypsa.Network()
@@ -111,31 +126,72 @@ def pypsa_costs(seed, folder):
     else:
         network.export_to_excel(path := folder / "network.xlsx")
     network.optimize(log_to_console=False)
-    return network.objective, our_cost(path, "--demand", ",".join(map(str, demand)))
+    return network.objective, etdgt.reference(etdgt.load_case(path, demand=demand)).cost
 
 
-def main():
+def pypsa_network(seed, folder):
+    """Six snapshots on a ring of five buses, with ramps, wind and both kinds of store."""
+    import pypsa
+
+    draw = np.random.default_rng(seed).uniform
+    network = pypsa.Network()
+    network.set_snapshots(pd.date_range("2030-01-01", periods=6, freq="h"))
+    hours = draw(1, 3, 6) if seed % 3 == 0 else float(seed % 3)
+    for column in network.snapshot_weightings:
+        network.snapshot_weightings[column] = hours
+    buses = [f"bus {number}" for number in range(5)]
+    network.add("Bus", buses, v_nom=110)
+    for bus, other in zip(buses, buses[1:] + buses[:1], strict=True):
+        kind = {"type": "243-AL1/39-ST1A 110.0", "length": draw(9, 40), "s_nom": draw(15, 50)}
+        network.add("Line", bus, bus0=bus, bus1=other, **kind)
+        network.add("Load", bus, bus=bus, p_set=draw(10, 60, 6))
+        network.add("Generator", f"peaker {bus}", bus=bus, p_nom=70, marginal_cost=draw(60, 90))
+    ramps = {"ramp_limit_up": draw(0.05, 0.2), "ramp_limit_down": draw(0.05, 0.2)}
+    network.add("Generator", "coal", bus=buses[0], p_nom=150, marginal_cost=20, **ramps)
+    network.add("Generator", "wind", bus=buses[2], p_nom=120, p_max_pu=draw(0, 1, 6))
+    losses = {"efficiency_store": draw(0.7, 1), "efficiency_dispatch": draw(0.7, 1)}
+    network.add("StorageUnit", "battery", bus=buses[3], p_nom=20, marginal_cost=1, **losses)
+    network.add("Store", "tank", bus=buses[1], e_nom=30, e_initial=draw(0, 30))
+    path = folder / ("network.nc" if seed % 2 else "network")
+    (network.export_to_netcdf if seed % 2 else network.export_to_csv_folder)(path)
+    network.optimize(log_to_console=False)
+    result = etdgt.simulate(path, line_limits=True, horizon=6, tolerance=1e-5)
+    return network.objective, result.total_cost if result.verified else np.nan
+
+
+TRIALS = {
+    "pandapower": {
+        **{f"{g}.{kind}": partial(stock_grid, g, kind) for g in GRIDS for kind in ("json", "xlsx")},
+        **{f"table {seed}": partial(pandapower_table, seed) for seed in SEEDS},
+    },
+    "pypsa": {
+        **{f"network {seed}": partial(pypsa_network, seed) for seed in SEEDS},
+        **{f"table {seed}": partial(pypsa_table, seed) for seed in SEEDS},
+    },
+}
+
+
+def main(tool):
     warnings.simplefilter("ignore")
     logging.disable(logging.ERROR)
-    trials = {
-        **{name: (pandapower_costs, getattr(pandapower.networks, name)()) for name in GRIDS},
-        **{f"pandapower {seed}": (pandapower_costs, random_pandapower(seed)) for seed in SEEDS},
-        **{f"PyPSA {seed}": (pypsa_costs, seed) for seed in SEEDS},
-    }
-    print(f"pandapower {pp.__version__}, PyPSA {pypsa.__version__}")
-    agreed = 0
-    for name, (costs, network) in trials.items():
+    gaps = []
+    for name, trial in TRIALS[tool].items():
         with tempfile.TemporaryDirectory() as folder:
-            theirs, ours = costs(network, Path(folder))
-        if isinstance(ours, str):
-            print(f"{name:18} {theirs:14.4f} refused: {ours}")
+            try:
+                theirs, ours = trial(Path(folder))
+            except etdgt.InputError as error:
+                print(f"{name:24} refused: {error}")
+                gaps.append(np.nan)
+                continue
+        if theirs is None:
+            print(f"{name:24} is not solved by {tool}")
             continue
-        gap = abs(ours - theirs) / abs(theirs)
-        agreed += gap < AGREEMENT
-        print(f"{name:18} {theirs:14.4f} {ours:14.4f} {gap:8.1e}")
-    print(f"{agreed} of {len(trials)} agree to a relative {AGREEMENT:g}")
-    sys.exit(agreed < len(trials))
+        gaps.append(abs(ours - theirs) / abs(theirs))
+        print(f"{name:24} {theirs:14.4f} {ours:14.4f} {gaps[-1]:8.1e}", flush=True)
+    agreed = sum(gap < AGREEMENT for gap in gaps)
+    print(f"{agreed} of {len(gaps)} agree to a relative {AGREEMENT:g}")
+    sys.exit(int(agreed < len(gaps)))
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

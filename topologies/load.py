@@ -10,11 +10,12 @@ import numpy as np
 
 from node.errors import InputError
 from topologies.build import build_case
-from topologies.case import Case, WeightRule
+from topologies.case import Case, Profile, WeightRule
 from topologies.checks.values import at, identifier, listing, show, suggestion
 from topologies.demand import check_totals, with_demand
 from topologies.formats.draft import Draft
 from topologies.formats.files import WORKBOOKS, read_bytes, read_text
+from topologies.formats.networks.kinds import tool_of, way_to_convert
 from topologies.formats.toml_reader import read_toml
 from topologies.graphs.roots import reached
 from topologies.graphs.weights import SHAPES, Link, has_weights, read_links
@@ -50,7 +51,8 @@ def load_case(
 
     Args:
         source: A name such as "ieee14", or the path of a .toml case, a MATPOWER .m or .mat file,
-            or a .csv or .xlsx table of agents. A file is never executed.
+            a .csv or .xlsx table of agents, pandapower's .json or .xlsx, or PyPSA's .nc or folder.
+            A file is never executed.
         graph: Replaces the file's links: "random", "ring", "star", "complete", "lines" (the
             case's power lines), or the path of a CSV of links. A file with no links gets "random".
         weights: Replaces the file's weights: "uniform", or "metropolis", which makes every link
@@ -76,7 +78,8 @@ def load_case(
     if not isinstance(sheet, str | None):
         raise InputError(f"sheet is {show(sheet)}; give its name.")
     with at(source):
-        if path.suffix.lower() in _TABLES:
+        # One sheet of pandapower's workbook may be asked for as a table.
+        if path.suffix.lower() in _TABLES and (column or sheet is not None or not tool_of(path)):
             from topologies.formats.tables.agents import read_agents
             from topologies.formats.tables.header import read_chosen
 
@@ -117,9 +120,7 @@ def load_case(
             case, tolerance=draft.tolerance, sites=draft.sites, grid=draft.grid, notes=notes
         )
         scaled = case if totals is None else with_demand(case, totals)
-        if source in BUNDLED and (day := path.with_suffix(".csv")).exists():
-            return _with_day(case, scaled, day)
-        return scaled
+        return scaled if draft.day is None else _with_day(scaled, draft.day(case))
 
 
 def _check_name(value: object, what: str) -> None:
@@ -127,26 +128,34 @@ def _check_name(value: object, what: str) -> None:
         raise InputError(f"{what} is {show(value)}; give a name or a path.")
 
 
-def _with_day(case: Case, scaled: Case, path: Path) -> Case:
-    """A bundled day peaks at its case's demand, so it is scaled along with that."""
+def _with_day(scaled: Case, day: Profile) -> Case:
+    """A case's own day peaks at its demand, so it is scaled along with that."""
+    if scaled.resources != day.case.resources:
+        raise InputError("give --demand one number, which becomes the day's peak.")
+    if scaled.peak is not None:
+        if not (peak := day.case.demand.sum()):
+            raise InputError("--demand cannot scale the day, as its peak is 0.")
+        factor = scaled.demand.sum() / peak
+        factors = [1.0 if column.kind == "max" else factor for column in day.columns]
+        day = replace(day, case=scaled, values=day.values * factors)
+    return replace(scaled, profile=day)
+
+
+def _bundled_day(path: Path, case: Case) -> Profile:
     from topologies.formats.profiles.reader import read_profile
 
-    if scaled.resources != case.resources:
-        raise InputError("give --demand one number, which becomes the day's peak.")
-    day = read_profile(path, case)
-    factor = scaled.demand.sum() / case.demand.sum()
-    factors = [1.0 if column.kind == "max" else factor for column in day.columns]
-    # The case's description says what its day is.
-    day = replace(day, case=scaled, values=day.values * factors, notes=Notes())
-    return replace(scaled, profile=day)
+    return replace(read_profile(path, case), notes=Notes())  # The description says what it is.
 
 
 def _find(source: str | Path) -> Path:
     if source in BUNDLED:
         return _FOLDER / f"{source}.toml"
     path = Path(source)
-    if os.path.isdir(path):
-        raise InputError(f"{path} is a folder; give a case file, or one of {', '.join(BUNDLED)}.")
+    if os.path.isdir(path) and not tool_of(path):
+        raise InputError(
+            f"{path} is a folder, and not PyPSA's, which has a buses.csv. Give a case file, or one "
+            f"of {', '.join(BUNDLED)}."
+        )
     if not os.path.exists(path):
         if path.suffix or len(path.parts) > 1:
             raise InputError(f"{source}: no such file. Check the path.")
@@ -157,14 +166,21 @@ def _find(source: str | Path) -> Path:
 
 def _read(path: Path, encoding: str | None, *, bundled: bool, lines: bool) -> Draft:
     """Each reader is imported only for its own kind of file, to keep start-up short."""
-    kind = path.suffix.lower()
+    kind, tool = path.suffix.lower(), tool_of(path)
+    if tool == "pandapower":
+        from topologies.formats.networks import pandapower_case
+
+        return pandapower_case.read_network(path, encoding)
+    if tool == "pypsa":
+        from topologies.formats.networks import pypsa_case
+
+        return pypsa_case.read_network(path, encoding)
     if kind == ".toml":
-        return read_toml(read_text(path, None if bundled else encoding), bundled=bundled)
+        draft = read_toml(read_text(path, None if bundled else encoding), bundled=bundled)
+        has_day = bundled and (day := path.with_suffix(".csv")).exists()
+        return replace(draft, day=partial(_bundled_day, day)) if has_day else draft
     if kind not in (".m", ".mat"):
-        raise InputError(
-            "the kind of file is not known from its name. Give a .toml, .m, .mat, .csv or .xlsx "
-            "file; save any other workbook as .xlsx."
-        )
+        raise InputError(way_to_convert(path))
     from topologies.formats.matpower.buses import read_case
 
     if kind == ".mat":

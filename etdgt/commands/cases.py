@@ -1,9 +1,10 @@
 """`reference`, `check`, `import` and `split`: what can be said of a case without running it."""
 
 import json
+import shlex
 import sys
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -91,11 +92,30 @@ def check_command(case: Case, settings: Settings, as_json: bool) -> None:
     help="Write to this new file. [default: standard output]",
 )
 def import_command(case: Case, out: Path | None) -> None:
-    """Write CASE as an editable TOML case file."""
-    _describe(case)
-    if case.grid is not None and not len(case.grid):
-        print_notes((), [f"the power lines are left out: {case.grid.fault}"])
-    write_new(out, case_to_toml(case))
+    """Write CASE as an editable TOML case file. With --out, its profile goes beside that."""
+    introduce(case)
+    print_notes((), _lost_on_import(case, has_file=out is not None))
+    if out is None or case.profile is None:
+        write_new(out, case_to_toml(case))
+        return
+    day = out.with_name(f"{out.stem}-profile.csv")
+    write_all(out.parent, {out.name: case_to_toml(case), day.name: case.profile.to_csv()})
+    words = ["--profile", str(day)]
+    if case.profile.interval:
+        words += ["--interval", case.profile.interval]
+    click.echo(f"wrote {out}, and its day. To run that, add {shlex.join(words)}", err=True)
+
+
+def _lost_on_import(case: Case, has_file: bool) -> Iterator[str]:
+    grid, profile = case.grid, case.profile
+    if grid is not None and not len(grid):
+        yield f"the power lines are left out: {grid.fault}"
+    if grid is not None and grid.angle_limits is not None:
+        yield "the lines' angle limits are left out, so no run will warn of breaking them."
+    if profile and not has_file:
+        yield "the profile of its day is left out. Give --out, to have it written beside the case."
+    elif profile and profile.hours is not None and np.ptp(profile.hours):
+        yield "the intervals differ in length, and the profile keeps only what their times tell."
 
 
 @click.command("split")

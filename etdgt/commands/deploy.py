@@ -24,6 +24,7 @@ from node.host import MOST_PROCESSES
 from node.protocol.ping_timer import DEFAULT_TIMEOUT
 from node.transport.keys import COORDINATOR_FILE, add_keys, file_name, read_keys, write_keys
 from topologies.case import Case
+from topologies.formats.networks.kinds import tool_of
 from topologies.formats.sites import agent_file
 from topologies.load import BUNDLED, GRAPHS
 
@@ -116,9 +117,11 @@ def compose_command(
     as_typed = {*CASE_OPTIONS, *PROFILE_OPTIONS, "values", "lost"}
     as_typed |= {field.name for field in fields(Settings)}
     as_typed -= {"graph", "outages", *settings.plugins}  # Files have other names in a container.
+    source_case = given["case"] if given["case"] in BUNDLED else Path(given["case"])
     run = Deployment(
         ids=case.ids,
-        case=given["case"] if given["case"] in BUNDLED else Path(given["case"]),
+        case=source_case,
+        extra=tool_of(source_case) if isinstance(source_case, Path) else None,
         graph=graph if graph in (None, *GRAPHS) else Path(graph),
         profile=given["profile"],
         outages=given["outages"],
@@ -140,6 +143,12 @@ def compose_command(
             click.echo(
                 f"the module {plugin.source} is not mounted, so the image must have it.", err=True
             )
+    if run.extra:
+        click.echo(
+            f"the image needs {run.extra} to load this case. Build it anew, with "
+            f"--build-arg ETDGT_EXTRA={run.extra}.",
+            err=True,
+        )
     if source is None:
         click.echo(
             "this file does not build the image. Run `docker build -t etdgt .` in a checkout of "

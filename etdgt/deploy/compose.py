@@ -34,7 +34,8 @@ class Deployment:
 
     Attributes:
         ids: The case's agents.
-        case: A bundled name, or a file.
+        case: A bundled name, a file, or PyPSA's folder.
+        extra: The extra of etdgt that the image needs to load the case, if any.
         graph: As `--graph`: a shape's name, or a file.
         profile: As `--profile`.
         outages: As `--outages`.
@@ -50,6 +51,7 @@ class Deployment:
 
     ids: Sequence[str]
     case: str | Path
+    extra: str | None = None
     graph: str | Path | None = None
     profile: Path | None = None
     outages: Path | None = None
@@ -98,7 +100,8 @@ def compose_file(run: Deployment, source: Path | None) -> str:
         if container.name == "coordinator":
             if source:
                 context = _host_path(source, run.folder)
-                service["build"] = {"context": context, "args": ["ETDGT_BASE_IMAGE"]}
+                extra = [f"ETDGT_EXTRA={run.extra}"] if run.extra else []
+                service["build"] = {"context": context, "args": ["ETDGT_BASE_IMAGE", *extra]}
             # A folder that may hold the nodes' keys or agents is not mounted.
             if "keys" in container.files:
                 owned = container.files["keys"]
@@ -161,9 +164,10 @@ def stack_file(run: Deployment) -> str:
 
 
 def _check_size(kind: str, path: Path) -> None:
-    if path.stat().st_size < LARGEST_CONFIG:
+    if path.is_file() and path.stat().st_size < LARGEST_CONFIG:
         return
-    message = f"{path} is too large for Swarm, which carries files under 500 KiB."
+    fault = "is a folder, and so not" if path.is_dir() else "is too large"
+    message = f"{path} {fault} for Swarm, which carries files under 500 KiB."
     if kind == "case":
         message += " `etdgt import` writes a case file with only what the run needs."
     raise InputError(message)

@@ -1,9 +1,9 @@
 """What a reader finds in a file, before a graph is chosen and the case is checked."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from topologies.case import Agent, Geometric, Grid, WeightRule
+from topologies.case import Agent, Case, Geometric, Grid, Profile, WeightRule
 from topologies.graphs.weights import Link, Links
 
 MATPOWER_DESCRIPTION = (
@@ -15,7 +15,7 @@ MATPOWER_DESCRIPTION = (
 class Draft:
     """The makings of a `Case`. `lines` are links along the power lines, if they were asked for.
 
-    `read` and `warnings` become the case's `Notes`.
+    `read` and `warnings` become the case's `Notes`. `day` makes its profile, once it is built.
     """
 
     agents: Sequence[Agent]
@@ -24,6 +24,7 @@ class Draft:
     weights: WeightRule | None = None
     lines: Sequence[Link] | None = None
     grid: Grid | None = None
+    day: Callable[[Case], Profile] | None = None
     name: str | None = None
     step: float | None = None
     threshold: Geometric | None = None

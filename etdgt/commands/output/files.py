@@ -27,13 +27,13 @@ def write_new(path: Path | None, text: str) -> None:
 def write_all(folder: Path, files: Mapping[str, str]) -> None:
     """Write each text to a new file of that name in the folder: all of them, or none."""
     if taken := [name for name in files if (folder / name).exists()]:
-        raise InputError(f"{folder / taken[0]} would be overwritten. Give --out a new folder.")
+        raise InputError(f"{folder / taken[0]} would be overwritten. Give --out a new place.")
     with ExitStack() as undo:
         if not folder.is_dir():
             folder.mkdir(parents=True)
             undo.callback(folder.rmdir)
         for name, text in files.items():
-            with (folder / name).open("x", encoding="utf-8") as file:
+            with (folder / name).open("x", encoding="utf-8", newline="") as file:
                 undo.callback((folder / name).unlink)
                 file.write(text)
         undo.pop_all()

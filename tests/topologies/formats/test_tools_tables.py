@@ -52,7 +52,8 @@ def test_each_kind_of_element(load, row, expected):
 
 def test_fixed_loads_are_the_demand(load):
     loads = "load,2,40,0.5,,,,True,\nload,2,7,1,,,False,True,\nload,1,99,1,,,,False,\n"
-    assert load(ELEMENTS + GEN + loads).demand.ravel().tolist() == [0, 27]
+    with pytest.warns(UserWarning, match="a network's shunts"):
+        assert load(ELEMENTS + GEN + loads).demand.ravel().tolist() == [0, 27]
 
 
 def test_a_column_of_its_own_tells_an_sgen(load):

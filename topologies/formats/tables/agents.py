@@ -81,6 +81,8 @@ def read_agents(
         require_clear(whole, header, elsewhere, findings)
         doubt_rows(table, header, kinds, findings)
         series = pypsa.read_series(beside, table, header, periods or 1, ignored)
+        if periods is None and pandapower.has_fixed_loads(table, header, kinds):
+            findings.warnings.append(pandapower.PART_OF_A_NETWORK)
         draft = _draft(table, header, periods or 1, kinds, series)
     read = [*_account(table, header, draft), *series.read]
     if periods is not None:

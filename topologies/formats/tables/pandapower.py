@@ -16,6 +16,10 @@ from topologies.formats.tables.header import Header
 from topologies.formats.tables.units import COSTS
 
 _KINDS = ("gen", "sgen", "ext_grid", "load", "storage")
+PART_OF_A_NETWORK = (
+    "the demand is that of the table's loads alone, and a network's shunts, wards, stores and "
+    "buses out of service would change it. Give the file of pandapower's to_json as the case."
+)
 _CONSUMERS = ("load", "storage")
 # Where there is no `et`, a cell in a column that only one kind has tells the kind.
 _OWN_COLUMNS = {

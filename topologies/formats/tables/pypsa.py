@@ -6,6 +6,7 @@ table. The source is PyPSA 1.2: data/component_attrs, network/io.py and optimiza
 """
 
 import math
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -39,6 +40,17 @@ _PARTS = (
     "storage_units", "stores", "links", "processes", "lines", "transformers", "global_constraints",
     "investment_periods",
 )  # fmt: skip
+# The other series of a generator that PyPSA writes: results, and inputs that do not count here.
+_IDLE_SERIES = re.compile(
+    r"[pq]|q_set|status|start_up|shut_down|mu_\w+|maintenance\w*|\w+_piecewise\w*"
+    r"|(start_up|shut_down|stand_by)_cost|efficiency(-pw)?|capital_cost-pw"
+)
+# The other tables that it writes. Those of loads give way to --demand.
+_IDLE_PARTS = (
+    "network", "snapshots", "buses", "carriers", "loads", "shunt_impedances", "sub_networks",
+    "line_types", "transformer_types", "shapes", "meta", "crs",
+)  # fmt: skip
+_WHOLE = "Give PyPSA's folder or netCDF file as the case, to read the whole network."
 _LONGEST_SHEET_NAME = 31  # Excel's limit.
 
 
@@ -76,6 +88,13 @@ class Neighbours:
             shortened = (name for name in self.table.sheets if name == stem[:_LONGEST_SHEET_NAME])
             return next(names, None) or next(shortened, None)
         return f"{stem}.csv" if (self.path.parent / f"{stem}.csv").is_file() else None
+
+    def others(self) -> dict[str, str]:
+        """The name of each other sheet or file, by its stem."""
+        if self.table.sheet:
+            return {name: name for name in self.table.sheets if name != self.table.sheet}
+        files = sorted(self.path.parent.glob("[!.]*.csv"))
+        return {file.stem: file.name for file in files if file.name != self.path.name}
 
     def series(self) -> dict[str, str]:
         """The names of the series that there are, each with its role."""
@@ -120,9 +139,31 @@ def read_series(
             )
         if taken := [generator for generator in columns if generator not in unfit]:
             series.read.append(f"{name} gives the {role} of {_names(taken)}.")
-    if is_pypsa(header.keys) and beside.find("buses"):
-        series.warnings += _rest_of_the_network(beside, periods)
+    if is_pypsa(header.keys):
+        series.warnings += _unknown_neighbours(beside)
+        if beside.find("buses"):
+            series.warnings += _rest_of_the_network(beside, periods)
     return series
+
+
+def _unknown_neighbours(beside: Neighbours) -> list[str]:
+    """Outside of a whole export, only what is named after the table is taken to belong to it."""
+    own, is_export = beside.table.sheet or beside.path.stem, beside.find("buses")
+    followed, unknown = beside.series(), []
+    for stem, name in beside.others().items():
+        if name in followed:
+            continue
+        if stem == f"{own}-marginal_cost-pw":
+            raise InputError(f"{name} gives piecewise costs, which a table cannot take. {_WHOLE}")
+        if stem.startswith(f"{own}-"):
+            is_known = bool(_IDLE_SERIES.fullmatch(stem.removeprefix(f"{own}-")))
+        else:
+            is_known = not is_export or stem.partition("-")[0] in (*_PARTS, *_IDLE_PARTS)
+        if not is_known:
+            unknown.append(name)
+    if not unknown:
+        return []
+    return [f"{listing(unknown)} is not known, and not read. It may change the optimum. {_WHOLE}"]
 
 
 def _rest_of_the_network(beside: Neighbours, periods: int) -> list[str]:
@@ -130,7 +171,7 @@ def _rest_of_the_network(beside: Neighbours, periods: int) -> list[str]:
     if parts := list(filter(None, map(beside.find, _PARTS))):
         warnings.append(
             f"only the generators are read, and not {listing(parts, len(parts))}. PyPSA's own "
-            "optimum may differ."
+            f"optimum may differ. {_WHOLE}"
         )
     if periods > 1 and (name := beside.find("snapshots")):
         with at(name):
