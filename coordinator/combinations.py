@@ -95,6 +95,10 @@ SURPLUS = Feature(
     when=lambda algorithm: algorithm in ("nn-surplus", "et-nn-surplus"),
     called="{0}",
 )
+TREE = Feature("--algorithm tree", "algorithm", when=lambda algorithm: algorithm == "tree")
+GIVEN_STEP = Feature(
+    "a number for --step", "step", when=lambda step: step not in (None, "auto"), called="--step {0}"
+)
 OWN_VARIABLES = Feature(
     "your own algorithm, if it sets `pull` or `push`", "algorithm_with_own_variables", called="{0}"
 )
@@ -181,6 +185,18 @@ RULES = (
         [TRIGGER],
         "It sends in every round, so it takes no trigger.",
         "Drop the trigger, or choose et-dgt or et-nn-surplus.",
+    ),
+    Clash(
+        TREE,
+        [TRIGGER, GIVEN_STEP],
+        "Its root chooses each step, and a subtree is silent whenever it has nothing new to say.",
+        "Leave the option out, or choose et-dgt.",
+    ),
+    Clash(
+        TREE,
+        [LOSS, DELAY, OUTAGES, NO_REPAIR],
+        "It needs exact sums, so every message must arrive before the next is sent.",
+        "Choose et-dgt or ddgt.",
     ),
     Clash(
         RESHAPING,

@@ -21,7 +21,7 @@ from topologies.case import Case, Geometric
 if TYPE_CHECKING:
     from topologies.formats.tables.outages import OutageTable
 
-AlgorithmName = Literal["et-dgt", "ddgt", "nn-surplus", "et-nn-surplus"]
+AlgorithmName = Literal["et-dgt", "ddgt", "nn-surplus", "et-nn-surplus", "tree"]
 Sync = Literal["lockstep", "paced"]
 Step = float | Literal["auto"]
 OurTrigger = Geometric | Literal["adaptive"]
@@ -100,7 +100,9 @@ class Settings:
     algorithm: AlgorithmName | Algorithm | Plugin = field(
         default="et-dgt",
         metadata=_option(
-            parse_algorithm, "|".join([*ALGORITHMS, "FILE.py:NAME"]), "The update rule."
+            parse_algorithm,
+            "|".join([*ALGORITHMS, "FILE.py:NAME"]),
+            "The update rule, or the tree.",
         ),
     )
     step: Step | None = field(

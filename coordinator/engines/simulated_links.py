@@ -8,6 +8,7 @@ from node.algorithm.iteration import Iteration
 from node.algorithm.links.tables import LinkTable
 from node.algorithm.links.variables import PULL, PUSH, Variable
 from node.algorithm.rules.tracking import Algorithm
+from node.algorithm.tree.sweeps import Tree
 from node.arrays import Array, Flags, Ints
 from node.protocol.messages import MISMATCH, PRICE
 from topologies.case import Case
@@ -17,7 +18,7 @@ from topologies.graphs.wiring import Wiring
 class CaseLayout:
     """The `Layout` of all a case's agents. Incoming links are in the order of the `Wiring`."""
 
-    def __init__(self, case: Case, algorithm: Algorithm) -> None:
+    def __init__(self, case: Case, algorithm: Algorithm | Tree) -> None:
         self._case, self._variables = case, (len(algorithm.pull), len(algorithm.push))
 
     @cached_property

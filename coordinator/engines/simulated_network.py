@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coordinator.engines.simulated_links import CaseLayout, PerfectHearing, skipped_links
+from coordinator.loop.monitor import Monitor
 from coordinator.planning.stopping import Observation
 from coordinator.revisers.posing import balances_of
 from node.algorithm.iteration import Iteration
@@ -17,7 +18,6 @@ from node.algorithm.method import Method
 from node.algorithm.problem.change import Change
 from node.algorithm.problem.model import Problem
 from node.arrays import Array, Flags, Ints, rows_of
-from node.protocol.messages import Appraisal
 from topologies.case import Case, Graph
 
 
@@ -45,9 +45,26 @@ class SimulatedNetwork:
             exchange = Exchange(iteration.variables, weights, len(case.agents))
             iteration.connect(PerfectLinks(exchange, self.hearing))
 
+    @property
+    def agents(self) -> Iteration:
+        """Their problem and their state."""
+        return self.iteration
+
     def apply(self, changes: Sequence[Change]) -> None:
         """Begin an interval, with one change for each agent."""
         self.iteration.apply(changes)
+
+    def advance(self, monitor: Monitor) -> None:
+        """Run one round, and show it to the monitor."""
+        state = monitor.state
+        number, (pulls, pushes, broadcasts) = state.seen.round, state.sent.T
+        pulled, pushed = self.round(number, monitor.revision())
+        pulls += pulled
+        pushes += pushed
+        broadcasts += pulled | pushed
+        if self.skipped is not None:
+            state.skip(self.skipped)
+        monitor.observe(self.observe(number + 1))
 
     def round(self, number: int, revision: Sequence[Change] = ()) -> tuple[Flags, Flags]:
         """Run an interval's round `number`. Returns who sent on the pull and on the push graph."""
@@ -107,10 +124,6 @@ class SimulatedNetwork:
             iteration.in_transit(),
             None if iteration.problem.is_plain else state.output,
         )
-
-    def appraise(self) -> Appraisal:
-        """What all units cost, and their largest breach of a limit."""
-        return Appraisal(self.iteration.cost(), self.iteration.violation())
 
 
 class _SparseWeights:

@@ -1,4 +1,4 @@
-"""The simulator: drives a `SimulatedNetwork` through a run, with no processes or sockets."""
+"""The simulator: drives all agents through a run, with no processes or sockets."""
 
 import time
 
@@ -8,15 +8,20 @@ from coordinator.combinations import check_combination
 from coordinator.engines.hooks import Hooks
 from coordinator.engines.locality import with_locality
 from coordinator.engines.simulated_network import SimulatedNetwork
+from coordinator.engines.simulated_trees import SimulatedTrees
 from coordinator.job import make_job
 from coordinator.loop import tasks
 from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.loop.monitor import Monitor
 from coordinator.results.result import Result, Seconds
 from coordinator.settings import Settings
+from node.algorithm.tree.sweeps import Tree
 from node.algorithm.user_errors import MethodError
+from node.protocol.messages import Appraisal
 from node.watchdog import watchdog
 from topologies.case import Case
+
+Network = SimulatedNetwork | SimulatedTrees
 
 
 def simulate(case: Case, settings: Settings, hooks: Hooks | None = None) -> Result:
@@ -30,7 +35,7 @@ def simulate(case: Case, settings: Settings, hooks: Hooks | None = None) -> Resu
         watchdog(lambda: settings.timeout, needed=bool(settings.plugins)),
         np.errstate(all="ignore"),
     ):
-        network = SimulatedNetwork(job.opening, job.plan.method)
+        network = _network_of(loop.monitor)
         started = time.monotonic()
         _carry_out(loop, network, hooks.interrupts)
         result = loop.result(Seconds(started - began, time.monotonic() - started))
@@ -40,7 +45,14 @@ def simulate(case: Case, settings: Settings, hooks: Hooks | None = None) -> Resu
     return result
 
 
-def _carry_out(loop: IntervalLoop, network: SimulatedNetwork, interrupts: list[str]) -> None:
+def _network_of(monitor: Monitor) -> Network:
+    method = monitor.plan.method
+    if isinstance(method.algorithm, Tree):
+        return SimulatedTrees(method.algorithm, monitor.problem)
+    return SimulatedNetwork(monitor.case, method)
+
+
+def _carry_out(loop: IntervalLoop, network: Network, interrupts: list[str]) -> None:
     """Do the loop's tasks. The others are for sites or for restarts, and a simulation has none."""
     for task in loop.tasks():
         match task:
@@ -52,27 +64,18 @@ def _carry_out(loop: IntervalLoop, network: SimulatedNetwork, interrupts: list[s
                 except MethodError as error:
                     loop.monitor.stop("aborted", str(error))
             case tasks.Appraise():
-                task.total = network.appraise()
+                problem, output = network.agents.problem, network.agents.state.output
+                task.total = Appraisal(problem.fleet.cost(output), problem.fleet.violation(output))
                 if task.by_unit:
-                    task.outputs = network.iteration.problem.real_outputs(
-                        network.iteration.state.output
-                    )
+                    task.outputs = problem.real_outputs(output)
 
 
-def _settle(network: SimulatedNetwork, monitor: Monitor, interrupts: list[str]) -> None:
+def _settle(network: Network, monitor: Monitor, interrupts: list[str]) -> None:
     """Run rounds until the monitor ends them."""
-    pulls, pushes, broadcasts = monitor.state.sent.T
     if monitor.state.seen.round == 0:
         monitor.observe(monitor.state.seen)
     while not monitor.status:
         if interrupts:
             monitor.stop("aborted", interrupts[0])
             return
-        number = monitor.state.seen.round
-        pulled, pushed = network.round(number, monitor.revision())
-        pulls += pulled
-        pushes += pushed
-        broadcasts += pulled | pushed
-        if network.skipped is not None:
-            monitor.state.skip(network.skipped)
-        monitor.observe(network.observe(number + 1))
+        network.advance(monitor)

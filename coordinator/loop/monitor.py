@@ -15,6 +15,7 @@ from coordinator.planning.controller import Controller
 from coordinator.planning.plan import Plan
 from coordinator.planning.stand_in import SiteScales
 from coordinator.planning.stopping import Observation
+from coordinator.planning.tree_outcome import TreeOutcome
 from coordinator.reference.solve import Reference
 from coordinator.results.checkpoint import MonitorState
 from coordinator.results.intervals import Status
@@ -24,9 +25,9 @@ from coordinator.revisers.posing import Revisers
 from coordinator.revisers.reviser import Revisions
 from node.algorithm.problem.change import Change, changes_between
 from node.algorithm.problem.model import Problem
+from node.algorithm.tuning import Tuning
 from node.arrays import Array, column_sums, max_abs
 from topologies.case import Case
-from topologies.graphs.wiring import Wiring
 
 # Rounding moves the invariant by some 1e-16 of the mass in play each round.
 DRIFT_LIMIT = 1e-7
@@ -46,7 +47,7 @@ class Monitor:
         self.total_demand = self.case.demand.sum(axis=0)
         method = job.plan.method
         rule, imperfections = method.algorithm, method.imperfections
-        self.wiring = Wiring(self.case, (len(rule.pull), len(rule.push)))
+        self.wiring = self.plan.wiring(self.case)
         hides_mass = imperfections is not None and not method.tracks_transit
         self.tolerates_drift = hides_mass or not rule.conserves_mass
         """Whether a breach of the invariant is only recorded."""
@@ -57,6 +58,8 @@ class Monitor:
         self.controller = self._make_controller(strictness=1.0)
         self.limit = job.settings.rounds or job.plan.max_rounds
         self.status: Status | None = None
+        self.is_settled = False
+        """Whether the last state seen had converged, to the revisers' content."""
         self.message = ""
         self.warnings: list[str] = []
         self.state = MonitorState(
@@ -119,7 +122,7 @@ class Monitor:
         state = self.state
         if self.next_problem is self.problem and not state.has_new_tuning:
             return []
-        return changes_between(self.problem, self.next_problem, state.control.tuning.in_floats())
+        return changes_between(self.problem, self.next_problem, self._new_tuning())
 
     def warn(self, text: str) -> None:
         """Add a warning to the result, unless it is there already."""
@@ -142,8 +145,7 @@ class Monitor:
         if not (last_tuning.inertia or state.control.tuning.inertia):
             state.control.tuning = last_tuning
         state.has_new_tuning |= state.control.tuning != last_tuning
-        tuning = state.control.tuning.in_floats() if state.has_new_tuning else None
-        return Apply(changes_between(before, self.problem, tuning))
+        return Apply(changes_between(before, self.problem, self._new_tuning()))
 
     def take_demand(self, demand: Array) -> None:
         """Learn the demand of an interval that has begun, from sites that have just told it."""
@@ -199,6 +201,7 @@ class Monitor:
             converged = self._losses.has_settled_astray(state)
         if (converged or decision.is_review) and self._revise(is_settled=converged):
             converged = False
+        self.is_settled = converged
         may_stop = converged and settings.rounds is None
         is_confirmed = state.confirming or not confirm
         if decision.status == "diverged":
@@ -235,6 +238,9 @@ class Monitor:
         if self.trace:
             self.trace.rewind(state.rows)
 
+    def _new_tuning(self) -> Tuning | None:
+        return self.state.control.tuning.in_floats() if self.state.has_new_tuning else None
+
     def _pose(self, revisions: Revisions) -> None:
         self._take_problem(self.revisers.pose(revisions))
 
@@ -251,8 +257,9 @@ class Monitor:
             return False
         state.next_revisions, self.next_problem = revisions, self.revisers.pose(revisions)
         self.controller = self._make_controller(state.strictness)
+        before = state.control.tuning
         self.controller.take_over(state.control, self.problem, state.seen.round)
-        state.has_new_tuning = True
+        state.has_new_tuning |= state.control.tuning != before
         return True
 
     def _drift(self, seen: Observation) -> float:
@@ -268,10 +275,12 @@ class Monitor:
         mismatch = seen.mismatch + (self.problem.demand - before.demand)
         self.state.seen = structs.replace(seen, mismatch=mismatch)
 
-    def _make_controller(self, strictness: float) -> Controller:
+    def _make_controller(self, strictness: float) -> Controller | TreeOutcome:
         settings = self.job.settings
         if strictness != 1:
             settings = replace(settings, tolerance=strictness * settings.tolerance)
+        if self.plan.trees:
+            return TreeOutcome(self.next_problem, settings.tolerance, self.plan)
         return Controller(self.next_problem, settings, self.plan)
 
     def _renew_controller(self) -> None:

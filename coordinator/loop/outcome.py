@@ -10,7 +10,7 @@ from coordinator.loop.monitor import Monitor
 from coordinator.reference.verdict.overloads import Dispatch, overload_warning
 from coordinator.results.intervals import Interval
 from coordinator.results.result import Links, Reached, Result, Seconds, Traffic
-from node.algorithm.rules.proximal import rule_name
+from node.algorithm.method import rule_name
 from topologies.case import Case
 
 

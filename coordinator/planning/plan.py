@@ -1,7 +1,7 @@
 """From a case and the user's settings to the method that every agent follows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from msgspec import structs
@@ -18,10 +18,13 @@ from node.algorithm.plugins.loading import Plugin
 from node.algorithm.rules.proximal import Proximal
 from node.algorithm.rules.tracking import Algorithm, Surplus
 from node.algorithm.rules.triggers import Adaptive, Periodic, Scheduled, Trigger
+from node.algorithm.tree.sweeps import Tree
 from node.algorithm.tuning import Tuning
 from node.arrays import Array, PerAgent
 from node.errors import InputError
 from topologies.case import Case, Geometric
+from topologies.graphs.trees import Trees, spanning_trees
+from topologies.graphs.wiring import Wiring
 
 # The adaptive trigger's constants were fitted on the paper's cases, a few MATPOWER graphs and some
 # twenty random cases. Its width σ is how stale a mismatch may get, as a share of a stale price. The
@@ -46,6 +49,8 @@ _SLACK_POWER = 2
 _FIRST_THRESHOLD = 0.01
 # NN-SURPLUS's step is a share of a bound, c_ii·ℓ_i, and by default stays a little under it.
 _SURPLUS_SHARE = 0.9
+# The tree's default round limit, which is only there to end a hopeless run.
+_MOST_SWEEPS = 5000
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,14 @@ class Plan:
     scales: Scales
     learns_metric: bool = False
     tunes_thresholds: bool = False
+    trees: Trees | None = None
+
+    def wiring(self, case: Case) -> Wiring:
+        """The links of the case that the method uses."""
+        rule = self.method.algorithm
+        if self.trees:
+            case = replace(case, pull=self.trees.down, push=self.trees.up)
+        return Wiring(case, (len(rule.pull), len(rule.push)))
 
     @property
     def step(self) -> float:
@@ -87,6 +100,8 @@ def make_plan(case: Case, settings: Settings) -> Plan:
     if links := settings.imperfections:
         check_delay_fits(links.delays[1], case)
     scales = measure_scales(case)
+    if settings.algorithm == "tree":
+        return _tree_plan(case, settings, scales)
     own_trigger = None
     damping = 1.0
     if isinstance(settings.trigger, Plugin):
@@ -121,6 +136,17 @@ def make_plan(case: Case, settings: Settings) -> Plan:
         label += f", damped to {damping:g}"
     tunes_thresholds = learns_metric and settings.triggered and settings.trigger is None
     return Plan(method, label, limit, automatic, scales, learns_metric, tunes_thresholds)
+
+
+def _tree_plan(case: Case, settings: Settings, scales: Scales) -> Plan:
+    """Sites tell of their units only after their links are counted, so those must not matter."""
+    has_units = np.array([bool(agent.units) for agent in case.agents])
+    trees = spanning_trees(case.pull, case.push, has_units, preferred=has_units | case.sites)
+    total = scales.power * len(case.agents)
+    tree = Tree(scales.price, total, float(settings.tolerance), settings.line_limits)
+    method = Method(tree, Periodic(), Tuning(step=1.0))
+    limit = settings.max_rounds or _MOST_SWEEPS
+    return Plan(method, "silent subtrees", limit, automatic=True, scales=scales, trees=trees)
 
 
 def _learns_metric(settings: Settings) -> bool:

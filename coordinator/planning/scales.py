@@ -82,10 +82,7 @@ def measure_scales(case: Case) -> Scales:
     priced = (marginal > 0) & (room > 0) & np.isfinite(marginal)
     price = _weighted_median(marginal[priced], room[priced]) if priced.any() else 1.0
 
-    curvature = fleet.collect(lambda _, family: family.curvature()[:, None])[:, 0]
-    if case.resources > 1 and case.has_storage:  # However curved its cost, a store needs inertia.
-        curvature[[bool(unit.storage) for agent in case.agents for unit in agent.units]] = 0.0
-    curvature = np.where(room > 0, curvature, np.inf)
+    curvature = np.where(room > 0, fleet.curvature(), np.inf)
     return Scales(fleet, Network(case), total / fleet.agents, price, curvature, room)
 
 

@@ -47,6 +47,8 @@ class Observation(Struct, frozen=True):
     """On imperfect links with repair: by agent, the mismatch given away less that taken."""
     output: Array | None = None
     """Unless the problem is plain: by unit and resource, the outputs."""
+    ending: int = 0
+    """Under the tree, the `Ending` that the root gave."""
 
 
 class Stopping:

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from coordinator.loop.monitor import Monitor
 from coordinator.protocol.roster import Seat
 from node.algorithm.problem.change import Change, changes_between
@@ -44,7 +46,7 @@ def make_assignments(
         ]
         pull, push = (
             [(position[columns[k]], weights[k]) for k in range(starts[index], starts[index + 1])]
-            if used
+            if used and not job.plan.trees
             else []
             for (weights, columns, starts), used in zip(matrices, wiring.variables, strict=True)
         )
@@ -65,6 +67,7 @@ def make_assignments(
                 pull=pull,
                 push=push,
                 agents=len(ids),
+                silent=_silent_links(monitor, index),
                 most_rows=monitor.revisers.most_rows,
                 seed=job.plan.method.seed,
                 shares=shares,
@@ -75,3 +78,13 @@ def make_assignments(
             )
         )
     return assignments
+
+
+def _silent_links(monitor: Monitor, agent: int) -> tuple[set[int], set[int]] | None:
+    """See `Assign.silent`."""
+    trees, wiring = monitor.plan.trees, monitor.wiring
+    if trees is None:
+        return None
+    speaks = trees.speaks[wiring.sender[wiring.incoming(agent)]]
+    hears = trees.hears[wiring.receiver[wiring.outgoing(agent)]]
+    return set(np.flatnonzero(~speaks).tolist()), set(np.flatnonzero(~hears).tolist())

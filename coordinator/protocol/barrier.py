@@ -1,7 +1,7 @@
 """Waits until every member has answered what it was last sent."""
 
+from coordinator.protocol.conversation import Commands, Reports
 from coordinator.protocol.roster import Roster, Send
-from coordinator.protocol.rounds import Commands, Reports
 from node.protocol import messages
 
 

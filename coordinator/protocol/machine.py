@@ -214,6 +214,8 @@ class Coordinator:
     def _on_ping(self, agent: int, ping: messages.Ping) -> None:
         seat, rounds = self.roster.seats[agent], self._rounds
         self._tally(agent, ping.generation, ping.counters)
+        if ping.generation == self._generation:
+            seat.heard_by_source, seat.sent_by_sink = ping.heard, ping.sent
         if ping.changed and rounds:
             rounds.note_change(ping)
             self._wake_if_wanted()

@@ -26,6 +26,9 @@ class Seat:
     heard: float
     waiting: list[int] = field(default_factory=list)
     round: int = 0
+    heard_by_source: list[int] = field(default_factory=list)
+    sent_by_sink: list[int] = field(default_factory=list)
+    """In a tree, the counts of messages in its last ping."""
     rivals: dict[int, tuple[bytes, float]] = field(default_factory=dict)
     nonce: int = 0
 

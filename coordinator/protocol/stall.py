@@ -13,7 +13,8 @@ class Stall:
     """The nodes that never joined; failing that, those gone silent; failing that, dead links.
 
     A node that is kept waiting pings, so one that has not is at fault, and the links that wait for
-    it are not. Nor is a link whose sender is itself stuck in an earlier round.
+    it are not. Nor is a link whose sender is itself stuck in an earlier round, or in a tree
+    has sent no more than was heard.
     """
 
     def __init__(
@@ -43,6 +44,10 @@ class Stall:
             for link in seats[agent].waiting:
                 sender = members[senders[link]]
                 is_behind = sender in stuck and stuck[sender] < stuck[agent]
+                if link < len(heard := seats[agent].heard_by_source) and round_ is not None:
+                    place = wiring.outgoing(senders[link]).index(wiring.incoming(row)[link])
+                    sent = seats[sender].sent_by_sink[place : place + 1]
+                    is_behind = sum(sent) <= heard[link]
                 if not is_behind:
                     self.dead_links.append((sender, agent))
         self._links = [f"{roster.describe(end)} → {ids[agent]}" for end, agent in self.dead_links]

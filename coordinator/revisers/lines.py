@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from coordinator.planning.scales import Scales
+from coordinator.planning.plan import Plan
 from coordinator.planning.stopping import Observation
 from coordinator.revisers.reviser import Revisions
 from coordinator.revisers.transfer import transfer_of
 from node.algorithm.problem.model import Problem, Row
+from node.algorithm.tree.sweeps import LINES_AT_ONCE
 from node.arrays import TINY, Array
 from node.costs.units import NO_COST, Unit
 from topologies.case import Case
@@ -34,9 +35,10 @@ _MIXING_TIMES = 20
 class LineLimits:
     """The `Reviser` that follows the flows on all lines."""
 
-    def __init__(self, case: Case, scales: Scales, tolerance: float) -> None:
+    def __init__(self, case: Case, plan: Plan, tolerance: float) -> None:
         assert case.grid is not None
-        self._case, self._grid, self._scales = case, case.grid, scales
+        self._case, self._grid, self._scales = case, case.grid, plan.scales
+        self._trees = plan.trees
         self._transfer = transfer_of(case.grid, len(case.agents))
         self._negligible = _NEGLIGIBLE * tolerance
         self._ahead = case.periods.order if case.periods else range(case.resources)
@@ -54,7 +56,8 @@ class LineLimits:
         demand = factors * self._case.demand[:, [row.resource for row in rows]]
         units = [list(own) for own in problem.units]
         for column, (row, line) in enumerate(zip(rows, _lines_of(rows), strict=True)):
-            holder = self._grid.start[line]
+            holder = row.holder
+            assert holder is not None
             demand[holder, column] -= self._transfer.unloaded[line]
             units[holder].append(self._flow(line, row.resource))
         posed = replace(
@@ -74,6 +77,7 @@ class LineLimits:
         self, revisions: Revisions, seen: Observation, *, is_settled: bool
     ) -> Revisions | None:
         added: list[Row] = []
+        most = LINES_AT_ONCE if self._trees else _MOST_ADDED
         for resource in self._ahead:
             injection = seen.allocation[:, resource] - self._case.demand[:, resource]
             is_far = abs(injection.sum()) > _NEAR_BALANCE * self._scales.power * len(injection)
@@ -82,7 +86,7 @@ class LineLimits:
             flows = self._transfer.flows(injection)
             overloads = abs(flows) - self._grid.rating
             overloads[_lines_of([row for row in revisions.lines if row.resource == resource])] = 0
-            for line in np.argsort(-overloads, kind="stable")[:_MOST_ADDED].tolist():
+            for line in np.argsort(-overloads, kind="stable")[:most].tolist():
                 if overloads[line] > self._negligible:
                     added.append(self._row(line, resource, float(flows[line])))
         return structs.replace(revisions, lines=(*revisions.lines, *added)) if added else None
@@ -90,16 +94,13 @@ class LineLimits:
     def _row(self, line: int, resource: int, flow: float) -> Row:
         """A new row starts with its flow at the rating, and its overload shared among all."""
         scales, rating = self._scales, float(np.copysign(self._grid.rating[line], flow))
+        if self._trees:  # The root holds all flows, so that loads can stay silent.
+            return Row(resource, line, self._trees.root, first_flow=rating)
+        share = (rating - flow) / len(self._case.agents)
         response = float(scales.response @ np.square(self._transfer.factors([line])[:, 0]))
         response = response if response > TINY else scales.power / scales.price
-        return Row(
-            resource,
-            line,
-            holder=int(self._grid.start[line]),
-            first_flow=rating,
-            first_mismatch=(rating - flow) / len(self._case.agents),
-            inertia=_MIXING_TIMES / (scales.network.gap * response),
-        )
+        inertia = _MIXING_TIMES / (scales.network.gap * response)
+        return Row(resource, line, int(self._grid.start[line]), rating, share, inertia)
 
     def _flow(self, line: int, resource: int) -> Unit:
         """The unit that is a line's flow. In a period that is over, it stays what it was."""

@@ -21,7 +21,7 @@ class Revisers:
         self._balances = balances_of(case)
         self._all: list[Reviser] = []
         if settings.line_limits:
-            self._all.append(LineLimits(case, plan.scales, settings.tolerance))
+            self._all.append(LineLimits(case, plan, settings.tolerance))
 
     @property
     def most_rows(self) -> int:

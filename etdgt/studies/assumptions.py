@@ -14,7 +14,7 @@ from coordinator.planning.spectrum import DENSE_AGENTS
 from coordinator.reference.solve import Reference, solve_reference
 from coordinator.settings import Settings
 from etdgt.studies.line_findings import describe_lines, ignored_ratings
-from node.algorithm.rules.proximal import rule_name
+from node.algorithm.method import rule_name
 from node.algorithm.rules.triggers import Scheduled
 from node.errors import InputError
 from topologies.case import Case

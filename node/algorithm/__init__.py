@@ -4,5 +4,7 @@ An `iteration` holds some agents' part of the `problem` and their `state`, which
 saves and `widening` extends. Its `method` is one of the `rules` with a `tuning`, or one of the
 users' `plugins`, and it hears the other agents through its `links`.
 
+The `tree` is a second way to settle the same problem, and `agents` stands for either.
+
 May import `node.costs`, and no socket.
 """

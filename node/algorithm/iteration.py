@@ -19,10 +19,11 @@ from node.algorithm.links.tables import Layout
 from node.algorithm.links.variables import PULL, PUSH, Variable, Variables, nearest
 from node.algorithm.method import Method
 from node.algorithm.plugins.guard import GuardedAlgorithm, overridden
-from node.algorithm.problem.change import Change, carried_over, changed, with_costs
+from node.algorithm.problem.change import Change, carried_over, changed, repriced
 from node.algorithm.problem.dispatch import Dispatch
 from node.algorithm.problem.metric import unpack_metric
 from node.algorithm.problem.model import Problem
+from node.algorithm.rules.tracking import Algorithm
 from node.algorithm.state import Now, Round, State
 from node.algorithm.widening import pad_sent_values, widened, with_new_columns
 from node.arrays import Array, Flags, Ints, all_set, any_set, everyone, lengths, nobody, padded
@@ -47,6 +48,7 @@ class Iteration:
         layout: Layout | None = None,
         rounds: int = 0,
     ) -> None:
+        assert isinstance(method.algorithm, Algorithm)
         self.algorithm, self.trigger = copy(method.algorithm), copy(method.trigger)
         self.damping, self.problem = method.damping, problem
         self.state = state = State.first(problem, method.tuning)
@@ -240,8 +242,7 @@ class Iteration:
 
     def reprice(self, costs: Sequence[Sequence[Cost]]) -> None:
         """Give each agent's units these costs."""
-        units = [with_costs(*pair) for pair in zip(self.problem.units, costs, strict=True)]
-        self.problem = replace(self.problem, units=units)
+        self.problem = repriced(self.problem, costs)
 
     def in_transit(self) -> Array | None:
         """See `IncomingLinks.in_transit`."""
@@ -302,14 +303,6 @@ class Iteration:
         scales = None if method.imperfections else self.trigger.scales()
         dtypes = algorithm.dtypes if isinstance(algorithm, GuardedAlgorithm) else None
         return Variables((algorithm.pull, algorithm.push), widths, scales, dtypes, method.repairs)
-
-    def cost(self) -> float:
-        """The total cost of the units' outputs, constants included."""
-        return self.fleet.cost(self.state.output)
-
-    def violation(self) -> float:
-        """The largest breach of any unit's limits or constraints."""
-        return self.fleet.violation(self.state.output)
 
     def _triggers_view(self) -> Now:
         state = self.state

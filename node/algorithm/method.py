@@ -1,4 +1,4 @@
-"""Everything that fixes the iteration: an update rule, a trigger and their first tuning."""
+"""What fixes the iteration: an update rule or the tree, a trigger and their first tuning."""
 
 from copy import copy
 from typing import NamedTuple, TypeVar
@@ -7,20 +7,22 @@ import numpy as np
 
 from node.algorithm.links.loss_schedule import Imperfections
 from node.algorithm.plugins.guard import Guard
+from node.algorithm.rules.proximal import Proximal
 from node.algorithm.rules.tracking import Algorithm, Tracking
 from node.algorithm.rules.triggers import Trigger
+from node.algorithm.tree.sweeps import Tree
 from node.algorithm.tuning import Tuning
 
-_Part = TypeVar("_Part", Algorithm, Trigger)
+_Part = TypeVar("_Part")
 
 
 class Method(NamedTuple):
     """What every agent follows. `seed` decides all chance during the run.
 
-    Links are perfect unless there are `imperfections`.
+    Links are perfect unless there are `imperfections`. A `Tree` uses neither trigger nor tuning.
     """
 
-    algorithm: Algorithm
+    algorithm: Algorithm | Tree
     trigger: Trigger
     tuning: Tuning
     seed: int = 0
@@ -67,6 +69,11 @@ class Method(NamedTuple):
         """The method of one agent, which says nothing about the others."""
         algorithm, trigger = _select(self.algorithm, agent), _select(self.trigger, agent)
         return self._replace(algorithm=algorithm, trigger=trigger)
+
+
+def rule_name(rule: Algorithm | Tree, tuning: Tuning) -> str:
+    """What results call a rule. Without inertia, the proximal rule is the paper's."""
+    return Tracking.name if isinstance(rule, Proximal) and not tuning.inertia else rule.name
 
 
 def _select(part: _Part, agent: int) -> _Part:

@@ -9,6 +9,7 @@ from node.algorithm.links.sent_by_link import SentByLink
 from node.algorithm.links.variables import PULL, PUSH, Variable, Variables
 from node.algorithm.problem.model import Problem
 from node.algorithm.state import SavedSentByLink, Snapshot, State
+from node.algorithm.tuning import Tuning
 from node.arrays import Array
 
 
@@ -65,6 +66,22 @@ def load(
             if saved.sent_by_link
             else like.sent_by_link,
         )
+    except (DecodeError, ValueError) as error:
+        raise ValueError(f"a saved state does not fit: {error}.") from None
+
+
+def save_dispatch(state: State) -> bytes:
+    """A `Snapshot` of just the price, the outputs and the tuning, all that a tree keeps."""
+    price, output = _flat(state.price), _flat(state.output)
+    return msgpack.encode((price, [], [], [], output, [], state.tuning[:2], {}))
+
+
+def load_dispatch(data: bytes, like: State) -> tuple[Array, Array, Tuning]:
+    """Those three, in the shapes of `like`. Raises ValueError if they do not fit them."""
+    try:
+        saved = msgpack.decode(data, type=Snapshot)
+        price = np.reshape(saved.price, like.price.shape)
+        return price, np.reshape(saved.output, like.output.shape), saved.tuning
     except (DecodeError, ValueError) as error:
         raise ValueError(f"a saved state does not fit: {error}.") from None
 

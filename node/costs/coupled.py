@@ -69,6 +69,15 @@ class Coupled(Family):
             point = target
         return np.asarray(point[None])
 
+    def sensitivities(
+        self, price: Array, inertia: Array, previous: Array, output: Array
+    ) -> dict[int, Array]:
+        if len(self._identity) == 1:
+            return {}
+        hessian = self.hessian(output[0]) + inertia * self._identity
+        slope = self.marginal(output) - price + inertia * (output - previous)
+        return {0: self.region.sensitivity(hessian, slope[0], output[0])}
+
 
 class CoupledQuadratic(Coupled):
     """wᵀ·matrix·w + linearᵀ·w + constant."""
@@ -84,6 +93,12 @@ class CoupledQuadratic(Coupled):
         hessian = self._hessian if inertia is None else self._hessian + inertia * self._identity
         slope = self.marginal(previous) - price
         return self.region.minimise(hessian, slope[0], previous[0])[None]
+
+    def sensitivities(
+        self, price: Array, inertia: Array, previous: Array, output: Array
+    ) -> dict[int, Array]:
+        hessian, slope = self._hessian + inertia * self._identity, self.marginal(previous) - price
+        return {0: self.region.sensitivity(hessian, slope[0], previous[0])}
 
     def hessian(self, point: Array) -> Array:
         return self._hessian
@@ -179,11 +194,21 @@ class ConstrainedSegments(Coupled):
     def respond(self, price: Array, inertia: Array | None, previous: Array) -> Array:
         if inertia is None:  # only fixed units come without inertia
             return self.clip(previous)
+        best = self._pieces.minimise(*self._program(price, inertia, previous))
+        return self.clip((self._total * best).sum(axis=1)[None])
+
+    def sensitivities(
+        self, price: Array, inertia: Array, previous: Array, output: Array
+    ) -> dict[int, Array]:
+        by_piece = self._pieces.sensitivity(*self._program(price, inertia, previous))
+        return {0: self._total @ by_piece @ self._total.T}
+
+    def _program(self, price: Array, inertia: Array, previous: Array) -> tuple[Array, Array, Array]:
+        """The Hessian, the gradient and the centre, all by piece."""
         pieces = self._pieces.clip((previous.T - self._offsets).ravel())
         slope = (self._curve.rates[:, 0, 0] - price.T).ravel()
         by_piece = np.broadcast_to(inertia, price.shape)[0, self._resource_of_piece]
-        best = self._pieces.minimise(by_piece * self._shape, slope, pieces)
-        return self.clip((self._total * best).sum(axis=1)[None])
+        return by_piece * self._shape, slope, pieces
 
     def hessian(self, point: Array) -> Array:
         return np.zeros_like(self._identity)

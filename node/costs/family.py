@@ -34,6 +34,15 @@ class Family(ABC):
     def curvature(self) -> Array:
         """For each unit, a lower bound on the second derivative within its limits."""
 
+    def sensitivities(
+        self, price: Array, inertia: Array, previous: Array, output: Array
+    ) -> dict[int, Array]:
+        """∂output/∂price of each unit in which one resource's price bears on another's output.
+
+        The arguments are those of `respond`, and its result. The units are by row.
+        """
+        return {}
+
     def slopes(self) -> Array:
         """The marginal costs that stay the same over a stretch of output, all units together."""
         return np.empty(0)

@@ -38,6 +38,7 @@ class Fleet:
         self._one_each = np.array_equal(self.owners, np.arange(len(units)))
         # For each entry of a table by unit, its place in the flattened table by agent.
         self._cells = (self.owners[:, None] * resources + np.arange(resources)).ravel()
+        self._is_store = np.array([unit.storage is not None for unit in flat], bool)
         self.families: list[tuple[Ints, Family]] = []
         alike: dict[type[Family], list[int]] = {}
         for row, unit in enumerate(flat):
@@ -91,6 +92,14 @@ class Fleet:
     def marginal(self, output: Array) -> Array:
         """Every unit's marginal cost."""
         return self.collect(lambda rows, family: family.marginal(output[rows]))
+
+    def curvature(self) -> Array:
+        """For each unit, a lower bound on its cost's second derivative.
+
+        However curved its cost, a store over several periods has none, as it needs an inertia.
+        """
+        curvature = self.collect(lambda _, family: family.curvature()[:, None])[:, 0]
+        return np.where(self._is_store, 0.0, curvature)
 
     def crowd(self) -> Array:
         """By agent, the number of its units that are free to move, and at least 1."""

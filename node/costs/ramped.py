@@ -28,11 +28,20 @@ class RampedParabolas(Family):
 
     def respond(self, price: Array, inertia: Array | None, previous: Array) -> Array:
         best = self._free.respond(price, inertia, previous)
-        for row in np.flatnonzero((self._excess(best) > 0).any(axis=1)).tolist():
+        for row in self._held_back(best):
             own = slice(row, row + 1)
             weight = None if inertia is None else inertia[own]
             best[own] = self._program(row).respond(price[own], weight, previous[own])
         return best
+
+    def sensitivities(
+        self, price: Array, inertia: Array, previous: Array, output: Array
+    ) -> dict[int, Array]:
+        found = {}
+        for row in self._held_back(self._free.respond(price, inertia, previous)):
+            own = [table[row : row + 1] for table in (price, inertia, previous, output)]
+            found[row] = self._program(row).sensitivities(*own)[0]
+        return found
 
     def value(self, output: Array) -> float:
         return self._free.value(output)
@@ -48,6 +57,10 @@ class RampedParabolas(Family):
 
     def violation(self, output: Array) -> float:
         return float(self._excess(output).max(initial=super().violation(output)))
+
+    def _held_back(self, output: Array) -> list[int]:
+        """The units whose ramps do not allow these outputs."""
+        return np.flatnonzero((self._excess(output) > 0).any(axis=1)).tolist()
 
     def _excess(self, output: Array) -> Array:
         """By unit and step, how far the change of output is beyond the ramp."""

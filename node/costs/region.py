@@ -75,18 +75,26 @@ class Region:
 
     def minimise(self, hessian: Array, gradient: Array, centre: Array) -> Array:
         """As `Polytope.minimise`. Where periods are unequal, no cost ties two of them together."""
+        return self._with_intake.minimise(*self._program(hessian, gradient, centre))[: len(centre)]
+
+    def sensitivity(self, hessian: Array, gradient: Array, centre: Array) -> Array:
+        """As `Polytope.sensitivity`."""
+        whole = self._with_intake.sensitivity(*self._program(hessian, gradient, centre))
+        return self.weigh(whole[: len(centre), : len(centre)])
+
+    def _program(
+        self, hessian: Array, gradient: Array, centre: Array
+    ) -> tuple[Array, Array, Array]:
+        """The same three, weighted, and with the intake of any store."""
         hessian, gradient = self.weigh(hessian), self.weigh(gradient)
         if self._store is None:
-            return self._polytope.minimise(hessian, gradient, centre)
+            return hessian, gradient, centre
         outputs = centre.reshape(-1, self._pieces).sum(axis=1)
         intake = self._store.intake(outputs[self._order])
         size = len(centre)
         whole = np.eye(size + len(intake)) * (_INTAKE_INERTIA * hessian.diagonal().min())
         whole[:size, :size] = hessian
-        best = self._with_intake.minimise(
-            whole, np.append(gradient, np.zeros_like(intake)), np.append(centre, intake)
-        )
-        return best[:size]
+        return whole, np.append(gradient, np.zeros_like(intake)), np.append(centre, intake)
 
     def _add_intake(self, store: Store) -> Polytope:
         """The polytope with one more variable for each period: the power taken in."""

@@ -5,26 +5,27 @@ from collections.abc import Callable
 
 import numpy as np
 
-from node.algorithm.iteration import Iteration
+from node.algorithm.agents import Agents
 from node.arrays import Array
 from node.costs.regret import regret
 from node.protocol.messages import Appraisal, Command, Finish, check_range
 from node.protocol.sites.summary import exponent
 
-Appraiser = Callable[[Iteration, Command], Appraisal]
+Appraiser = Callable[[Agents, Command], Appraisal]
 
 
-def appraise_agent(iteration: Iteration, command: Command) -> Appraisal:
+def appraise_agent(agents: Agents, command: Command) -> Appraisal:
     """For a coordinator that has the case: the cost, and the largest breach of a limit."""
-    cost, violation = iteration.cost(), iteration.violation()
+    fleet, output = agents.problem.fleet, agents.state.output
+    cost, violation = fleet.cost(output), fleet.violation(output)
     check_range([cost, violation])
     return Appraisal(cost or 0, violation or 0)  # As in `compact`, an integer 0 is shorter.
 
 
-def appraise_site(iteration: Iteration, command: Command) -> Appraisal:
+def appraise_site(agents: Agents, command: Command) -> Appraisal:
     """For a coordinator with no case, which needs more, and is told the cost only at the end."""
-    found = appraise_agent(iteration, command)
-    fleet, output = iteration.fleet, iteration.state.output
+    found = appraise_agent(agents, command)
+    fleet, output = agents.problem.fleet, agents.state.output
     low, high = fleet.limits()
     found.rise, found.fall = _rounded_up(high - output), _rounded_up(output - low)
     if isinstance(command, Finish) and command.price:

@@ -9,6 +9,7 @@ coordinator answers with its current command, and a repeated command gets the sa
 import math
 from typing import Protocol
 
+from node.algorithm.tree.sweeps import Tree
 from node.algorithm.user_errors import MethodError
 from node.errors import InputError, RunError
 from node.protocol import messages
@@ -29,6 +30,7 @@ from node.protocol.phases import (
 from node.protocol.ping_timer import DEFAULT_TIMEOUT, PingTimer
 from node.protocol.sites.site import Site
 from node.protocol.sites.site_data import SET_POINT_STANDS
+from node.protocol.tree_worker import TreeWorker
 from node.protocol.worker import Worker
 
 # A site's owner hears of a silent coordinator after this many pings, as one may simply be lost.
@@ -79,7 +81,7 @@ class StateMachine:
         self._ping_timer = PingTimer(timeout or DEFAULT_TIMEOUT, agents, now)
         self.site = Site(id_, self._local_inputs.site) if self._local_inputs.site else None
         self.phase = GATHERING
-        self._worker: Worker | None = None
+        self._worker: Worker | TreeWorker | None = None
         self._issuer = self._generation = 0
         self._serial = 0
         """That of the latest command, or 0 if this generation has had none."""
@@ -114,7 +116,7 @@ class StateMachine:
         worker = self._worker
         if worker is None or not self._serial or self.phase not in _IN_ROUNDS:
             return None
-        return worker.waiting if worker.tick == math.inf else None
+        return worker.waiting if worker.needs_all_it_waits_for and worker.tick == math.inf else None
 
     @property
     def tick(self) -> float:
@@ -255,7 +257,7 @@ class StateMachine:
         if assignment.live:
             self._wait(assignment.live, now)
 
-    def _make_worker(self, assignment: messages.Assign) -> Worker | None:
+    def _make_worker(self, assignment: messages.Assign) -> Worker | TreeWorker | None:
         """The worker for an assignment, or None once the coordinator has been told why not."""
         units = self._local_inputs.units
         if assignment.units is None and units is None:
@@ -265,6 +267,8 @@ class StateMachine:
                 units = [unpack_unit(unit) for unit in assignment.units or ()]
             method = unpack_method(assignment, self._local_inputs)
             appraise = appraise_site if self.site else appraise_agent
+            if isinstance(method.algorithm, Tree):
+                return TreeWorker(assignment, method.algorithm, units, self._port, appraise)
             return Worker(assignment, method, units, self._port, appraise)
         except (InputError, MethodError) as error:
             cause = str(error)[: messages.LONGEST_CAUSE]
@@ -283,29 +287,31 @@ class StateMachine:
             return
         try:
             if self.site:
-                self.site.prepare(command, worker.iteration)
+                self.site.prepare(command, worker.agents)
             worker.begin(command, now)
         except (messages.JunkError, BrokenPipeError):  # Neither is a fault of the agent's.
             raise
         except Exception as error:
             self._fail(error, now)
         else:
-            self.answer = b""
+            self.answer, self._ping_timer.shown_at = b"", now
             self._move(_COMMANDED, now)
         self._serial = command.serial
 
-    def _work(self, worker: Worker, now: float) -> None:
+    def _work(self, worker: Worker | TreeWorker, now: float) -> None:
         round_before = worker.round
         try:
             report = worker.advance(now)
             if self.site and report:
-                self.site.complete(report, worker.command, worker.iteration)
+                self.site.complete(report, worker.command, worker.agents)
         except Exception as error:  # A cost that is the user's code may raise anything.
             self._fail(error, now)
             return
         if report is None:
             if worker.round != round_before:
                 self._ping_timer.restart(now)
+                if worker.is_root and self._ping_timer.is_progress_due(now):
+                    self._ping()
             return
         if report.state:
             report.counters = self._counters()
@@ -382,7 +388,9 @@ class StateMachine:
         ping = messages.Ping(self._generation, self._serial, self.waiting, self._counters())
         ping.changed = self._wants_interval()
         ping.round = self._worker.round if self._worker else 0
-        self._port.tell(messages.encode(ping))
+        if isinstance(self._worker, TreeWorker):
+            ping.heard, ping.sent = self._worker.inbox.heard, self._worker.outbox.sent
+        self._port.tell(messages.encode_briefly(ping))
 
     def _counters(self) -> list[int]:
         return self._port.counters(self.junk)

@@ -7,7 +7,9 @@ tells one process from its successor.
 A generation begins with `Hello`, `Assign`, a welcome on each link, and `Ready`. In lockstep, `Open`
 sends the first round's values, and each `Step` finishes one round and opens the next. In paced
 mode, `Run` grants an epoch of rounds, and `Settle` drains the links before the invariant is
-checked. The first command of an interval carries its `Change`, and the last one saves. Sites are
+checked. One `Sweep` has the trees settle an interval.
+
+The first command of an interval carries its `Change`, and the last one saves. Sites are
 then sent `Finish`, for the certificate, and `Announce`. A live interval begins with a `Survey`.
 Values go only from agent to agent, in `Update`; the coordinator never relays them.
 """
@@ -21,6 +23,7 @@ from msgspec.msgpack import Decoder, Encoder
 from node.algorithm.links.loss_schedule import Imperfections
 from node.algorithm.problem.change import Change as Change
 from node.algorithm.problem.change import Limits as Limits
+from node.algorithm.tree.sweeps import Ending
 from node.algorithm.tuning import Tuning
 from node.arrays import LARGEST, Number
 from node.costs.units import Ramp, Storage
@@ -185,7 +188,7 @@ class Report(Message, tag=2):
     values follow, as in an `Observation`, with the outputs unit after unit. After paced rounds,
     `timing` is updates applied in this generation, and the rounds by which this epoch's came late,
     added up. A command to save is answered with `state`, `counters` and `appraisal` too. A `Survey`
-    is answered with `demand` and `span`.
+    is answered with `demand` and `span`. A tree's root gives its `ending`, and the sweeps taken.
     """
 
     generation: Count
@@ -204,12 +207,14 @@ class Report(Message, tag=2):
     appraisal: Appraisal | None = None
     demand: list[Number] = []
     span: Span | None = None
+    ending: tuple[Ending, Count] | None = None
 
 
 class Ping(Message, tag=3):
     """The node has been kept waiting, by the incoming links in `waiting` or else by us.
 
-    At rest it is a heartbeat, and may say that the site's demand or limits have `changed`.
+    At rest it is a heartbeat, and may say that the site's demand or limits have `changed`. In a
+    tree, it counts the messages that the node has `heard` from each source and `sent` to each sink.
     """
 
     generation: Count
@@ -218,6 +223,8 @@ class Ping(Message, tag=3):
     counters: list[Count]
     changed: bool = False
     round: Count = 0
+    heard: list[Count] = []
+    sent: list[Count] = []
 
 
 class Fault(Message, tag=4):
@@ -336,6 +343,8 @@ class Assign(Message, tag=4):
     change: Change | None = None
     live: Wait | None = None
     most_rows: Count = 0
+    silent: tuple[set[Count], set[Count]] | None = None
+    """In a tree: the sources whose sums cannot change, and the sinks that need no questions."""
     seed: Count = 0
     shares: list[tuple[Number, Number]] = []
     imperfections: Imperfections | None = None
@@ -414,9 +423,35 @@ class Survey(Command, tag=11):
     sides: list[Annotated[int, Meta(ge=-1, le=1)]] = []
 
 
+class Sweep(Command, tag=12):
+    """Run up to so many `sweeps` on the trees, until the root ends them, and then save.
+
+    `coordinator.loop.sweeps` explains the last three.
+    """
+
+    sweeps: Annotated[int, Meta(ge=1, le=2**53)]
+    change: Change | None = None
+    revision: Change | None = None
+    hours: list[Annotated[float, Meta(gt=0, le=LARGEST)]] = []
+    strictness: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    uses_all: bool = False
+
+
 Upward = Hello | Ready | Report | Ping | Fault
 Downward = (
-    Refuse | Who | Wait | Bye | Assign | Open | Step | Run | Settle | Finish | Announce | Survey
+    Refuse
+    | Who
+    | Wait
+    | Bye
+    | Assign
+    | Open
+    | Step
+    | Run
+    | Settle
+    | Finish
+    | Announce
+    | Survey
+    | Sweep
 )
 
 encode = Encoder().encode

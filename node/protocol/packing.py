@@ -12,13 +12,14 @@ from node.algorithm.problem.change import as_floats, as_limit
 from node.algorithm.rules.proximal import Proximal
 from node.algorithm.rules.tracking import Algorithm, Surplus, Tracking
 from node.algorithm.rules.triggers import TRIGGERS, Trigger
+from node.algorithm.tree.sweeps import Tree
 from node.algorithm.tuning import Tuning
 from node.costs.units import Cost, Piecewise, Polynomial, Quadratic, Unit, ramp_of
 from node.protocol.local_inputs import LocalInputs
 from node.protocol.messages import Assign, PackedPart, PackedPlugin, PackedUnit
 
 _POLYNOMIAL, _PIECEWISE, _QUADRATIC = range(3)
-_RULES = Tracking, Surplus, Proximal
+_RULES = Tracking, Surplus, Proximal, Tree
 Packed = PackedPart | PackedPlugin
 
 
@@ -69,7 +70,7 @@ def pack_method(method: Method) -> tuple[Packed, Packed, Tuning]:
     return algorithm, trigger, method.tuning.in_floats()
 
 
-def _pack(part: Algorithm | Trigger, kinds: Sequence[Any]) -> Packed:
+def _pack(part: Algorithm | Tree | Trigger, kinds: Sequence[Any]) -> Packed:
     if isinstance(part, Guard):
         plugin = part.plugin
         return PackedPlugin(plugin.sha256, plugin.name, json.dumps(plugin.given, default=repr))

@@ -36,6 +36,8 @@ class PingTimer:
         self.unanswered = 0
         """Those sent since the coordinator was last heard."""
         self.agents = agents
+        self.shown_at = now
+        """When the coordinator last knew that the run was moving."""
         self.set_timeout(timeout)
         self.restart(now)
 
@@ -70,6 +72,13 @@ class PingTimer:
     def ping_soon(self, now: float) -> None:
         """Ping as if the waiting had only just begun, even at rest."""
         self.ping_at = min(self.ping_at, now + self._first_pause)
+
+    def is_progress_due(self, now: float) -> bool:
+        """Whether a long command must show the coordinator that it moves, which is then noted."""
+        if now < self.shown_at + self._first_pause:
+            return False
+        self.shown_at = now
+        return True
 
     def count_ping(self, now: float) -> None:
         """A ping has gone out."""

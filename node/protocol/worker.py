@@ -1,8 +1,7 @@
-"""One agent's rounds: carries out the coordinator's commands. No sockets and no clock."""
+"""One agent's rounds of gossip: carries out the coordinator's commands. No sockets, no clock."""
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from node.algorithm.links.variables import PULL, PUSH
 from node.algorithm.method import Method
 from node.algorithm.problem.change import Change
 from node.algorithm.problem.model import Problem
-from node.arrays import Array, Flags, compact
+from node.arrays import Array, Flags
 from node.costs.units import Unit
 from node.protocol import messages
 from node.protocol.appraisal import Appraiser
@@ -19,12 +18,16 @@ from node.protocol.links.inbox import Inbox
 from node.protocol.links.layout import layout_of
 from node.protocol.links.outbox import Held, Outbox, Outlet
 from node.protocol.messages import check_range
+from node.protocol.reports import checked, report_of, restore
 
 _MICROSECOND = 1e-6
 
 
 class Worker:
     """The state of one generation. `begin` takes a command, and `advance` works on it."""
+
+    needs_all_it_waits_for = True
+    is_root = False
 
     def __init__(
         self,
@@ -36,7 +39,7 @@ class Worker:
     ) -> None:
         problem = Problem.of_balances(np.array([assignment.demand]), [units])
         layout = layout_of(assignment) if method.needs_layout else None
-        self.iteration = iteration = Iteration(
+        self.agents = iteration = Iteration(
             method, problem, [assignment.id], layout, assignment.round
         )
         self.inbox = Inbox(assignment, iteration, layout)
@@ -44,11 +47,7 @@ class Worker:
         if assignment.change:
             iteration.apply([assignment.change])
             self.inbox.widen(iteration.variables)
-        if assignment.state and assignment.live:
-            with suppress(ValueError):  # The site has other units now, and starts from zero.
-                iteration.rejoin(assignment.state)
-        elif assignment.state:
-            iteration.load(assignment.state)
+        restore(iteration, assignment)
         self.outbox = Outbox(assignment, iteration.variables, self._held(assignment), outlet)
         growth = math.ceil(max(assignment.most_rows / len(iteration.problem.rows), 1))
         self.width = growth * sum(iteration.variables.message_widths)
@@ -94,14 +93,14 @@ class Worker:
     def _change(self, change: Change | None) -> None:
         if change is None:
             return
-        self.iteration.apply([change])
+        self.agents.apply([change])
         self._follow_variables()
         self._origin = self.round
 
     def _follow_variables(self) -> None:
         """A change may have added rows, and so widened the messages."""
-        self.inbox.widen(self.iteration.variables)
-        self.outbox.widen(self.iteration.variables)
+        self.inbox.widen(self.agents.variables)
+        self.outbox.widen(self.agents.variables)
 
     def _set_out(self, command: messages.Step | messages.Run) -> None:
         """Leave a barrier. A revision comes after the triggers, as those may be decided already."""
@@ -162,15 +161,15 @@ class Worker:
         if self._opened:
             return
         self._opened = True
-        pull_flags, push_flags = self.iteration.fire(self.round - self._origin)
+        pull_flags, push_flags = self.agents.fire(self.round - self._origin)
         pulls, pushes = pull_flags.item(), push_flags.item()
         if pulls or pushes:
             pulled = self._message(PULL) if pulls else []
             pushed = self._message(PUSH) if pushes else []
             sent = self._sent
             self._sent = sent[0] + pulls, sent[1] + pushes, sent[2] + 1
-            if self.iteration.chosen:
-                self._post_to_chosen(self.iteration.chosen, pulled, pushed)
+            if self.agents.chosen:
+                self._post_to_chosen(self.agents.chosen, pulled, pushed)
             elif pushed and self.inbox.imperfect:
                 self.outbox.post(self.round, pulled, pushed + self._totals(0))
             else:
@@ -201,7 +200,7 @@ class Worker:
 
     def _message(self, graph: int) -> list[float]:
         """The numbers that go out on a graph which has just fired."""
-        iteration, numbers = self.iteration, []
+        iteration, numbers = self.agents, []
         for variable in iteration.variables.on_graph[graph]:
             values = iteration.state.sent[variable.name].tolist()[0]
             check_range(values)
@@ -210,7 +209,7 @@ class Worker:
 
     def _held(self, assignment: messages.Assign) -> list[Held]:
         """The whole values that each sink holds."""
-        state, around = self.iteration.state, self.iteration.neighbourhood
+        state, around = self.agents.state, self.agents.neighbourhood
         rounds = [assignment.round] * len(assignment.sinks)
         if state.sent_by_link and around:
             rounds = state.sent_by_link.told_at(around.layout.outgoing).tolist()
@@ -225,18 +224,18 @@ class Worker:
     def _holding(self, round_: int, values: Mapping[str, Array], row: int) -> Held:
         pull, push = (
             [number for variable in on_graph for number in values[variable.name][row].tolist()]
-            for on_graph in self.iteration.variables.on_graph
+            for on_graph in self.agents.variables.on_graph
         )
         return Held(round_, pull, push)
 
     def _close_accounts(self) -> None:
         """At a barrier, take all that is in transit, so that the coordinator sees all mass."""
         self.inbox.repair.close()
-        self.iteration.credit(self.inbox.repair.take_owed())
+        self.agents.credit(self.inbox.repair.take_owed())
 
     def _step(self) -> None:
         self.inbox.deliver(self.round)
-        self.iteration.finish(self._revision)
+        self.agents.finish(self._revision)
         if self._revision:
             self._revision = []
             self._follow_variables()
@@ -244,26 +243,9 @@ class Worker:
         self._opened = False
 
     def _report(self, command: messages.Command, save: bool, then_open: bool) -> messages.Report:
-        iteration, state = self.iteration, self.iteration.state
-        price, mismatch = state.price.tolist()[0], state.mismatch.tolist()[0]
-        allocation, residual = state.allocation.tolist()[0], state.residual.item()
-        check_range([*price, *mismatch, *allocation, residual])
-        report = messages.Report(
-            command.generation,
-            command.serial,
-            self._sent,
-            price,
-            mismatch,
-            compact(allocation),
-            residual or 0,
-        )
-        if self.inbox.imperfect and (in_transit := iteration.in_transit()) is not None:
-            report.in_transit = _checked(in_transit)
-        if iteration.problem.coefficients is not None:
-            report.output = _checked(state.output)
-        if save:
-            report.state = iteration.save()
-            report.appraisal = self._appraise(iteration, command)
+        report = report_of(self.agents, command, self._appraise if save else None)
+        if self.inbox.imperfect and (in_transit := self.agents.in_transit()) is not None:
+            report.in_transit = checked(in_transit)
         if then_open:  # After the snapshot, which must be of a round in which nothing is sent yet.
             self._open()
         report.sent, self._sent = self._sent, (0, 0, 0)
@@ -276,10 +258,3 @@ class Worker:
         report = self._report(command, save=command.save, then_open=False)
         report.timing = self.inbox.applied, self.inbox.lateness
         return report
-
-
-def _checked(table: Array) -> list[float]:
-    """A table's numbers for a report."""
-    numbers = table.ravel().tolist()
-    check_range(numbers)
-    return compact(numbers)

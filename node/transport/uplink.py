@@ -20,7 +20,7 @@ _RESET = 40
 # connection. A message's second byte is its tag.
 _ROUTINE = [
     msgspec.msgpack.encode(command.__struct_config__.tag)
-    for command in (messages.Open, messages.Step, messages.Run, messages.Settle)
+    for command in (messages.Open, messages.Step, messages.Run, messages.Settle, messages.Sweep)
 ]
 
 

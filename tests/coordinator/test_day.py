@@ -9,7 +9,7 @@ import pytest
 import etdgt
 from coordinator.engines.simulator import simulate
 from coordinator.job import make_job, with_profile
-from coordinator.protocol import rounds
+from coordinator.protocol import gossip_rounds
 from coordinator.settings import Settings
 from etdgt import Agent, ConvexCost, Piecewise, Polynomial, Quadratic, Unit
 from tests.support import methods
@@ -105,7 +105,7 @@ MODES = [
 def test_restarts_lose_no_interval_and_lockstep_equals_the_simulator(
     tmp_path, monkeypatch, kind, options
 ):
-    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 7)
+    monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 7)
     case, settings = day(tmp_path, COSTS[kind]), Settings(tolerance=0.05, timeout=120, **options)
     job, calm = make_job(case, settings), simulate(case, settings)
     length = len((quiet := MemoryNetwork(job), quiet.run())[0].control)

@@ -9,7 +9,7 @@ import pytest
 import etdgt
 from coordinator.engines.simulator import simulate
 from coordinator.job import make_job
-from coordinator.protocol import rounds
+from coordinator.protocol import gossip_rounds
 from coordinator.settings import Settings
 from etdgt import Agent, ConvexCost, InputError, Piecewise, Polynomial, Ramp, Storage, Unit
 from etdgt.report.comparison import comparison_tables
@@ -209,7 +209,7 @@ def test_a_run_folder_holds_the_charge_and_only_what_was_dispatched(tmp_path):
 @slow
 @pytest.mark.parametrize("options", [{}, {"trigger": "adaptive", "sync": "paced"}], ids=str)
 def test_a_run_with_restarts_ends_as_an_undisturbed_one(monkeypatch, options):
-    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 20)
+    monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 20)
     case = case_of(Unit(CURVE, 0, 99, ramp=9), battery(12, 3, 0.9))
     case = with_day(case, [10, 25, 45, 25], [1, 0.5, 1, 1])
     settings = Settings(horizon=2, tolerance=0.1, timeout=120, **options)

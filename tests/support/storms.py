@@ -8,9 +8,10 @@ import numpy as np
 
 from coordinator.engines.simulator import simulate
 from coordinator.job import make_job
-from coordinator.protocol import rounds
+from coordinator.protocol import gossip_rounds
 from coordinator.settings import Settings
 from etdgt import Agent, Geometric, Polynomial, Unit, build_case
+from tests.support.grids import triangle
 from tests.support.memory_network import MemoryNetwork, Weather
 
 AGENTS = [
@@ -28,13 +29,16 @@ MODES = [
     {"algorithm": "ddgt", "sync": "paced"},
     {"sync": "paced"},
     {"trigger": "adaptive", "sync": "paced"},
+    {"algorithm": "tree"},
+    {"algorithm": "tree", "line_limits": True},
 ]
 
 
 @functools.cache
 def job_and_answer(mode=0):
     chosen = Settings(tolerance=1e-2, timeout=120, **MODES[mode])
-    return make_job(CASE, chosen), simulate(CASE, chosen)
+    case = triangle() if chosen.line_limits else CASE
+    return make_job(case, chosen), simulate(case, chosen)
 
 
 def stormy(job, seed):
@@ -57,19 +61,27 @@ def stormy(job, seed):
                 else:
                     network.restart(victim, after)
 
-        network.triggers[dice.randrange(1, 30 if job.settings.sync == "paced" else 90)] = strike
+        network.triggers[dice.randrange(1, _messages_to_expect(job.settings))] = strike
     return network
+
+
+def _messages_to_expect(settings):
+    """About how many a run sends the coordinator, so that a restart falls within it."""
+    if settings.algorithm == "tree":
+        return 30 if settings.line_limits else 9
+    return 30 if settings.sync == "paced" else 90
 
 
 def check_schedule(seed):
     """The run must end as in calm weather. Returns how often it had to recover."""
     job, calm = job_and_answer(seed % len(MODES))
-    with mock.patch.object(rounds, "SNAPSHOT_EVERY", 5):
+    with mock.patch.object(gossip_rounds, "SNAPSHOT_EVERY", 5):
         result = stormy(job, seed).run()
     assert result.verified, (seed, result.message)
     assert np.abs(result.allocation - job.reference.allocation).max() <= 1e-2, seed
     assert result.drift < 1e-9, seed
     if job.settings.sync == "lockstep":
         assert (result.rounds, result.events) == (calm.rounds, calm.events), seed
-        assert np.array_equal(result.allocation, calm.allocation), seed
+        rounding = 1e-9 if job.plan.trees else 0  # The simulator adds up a tree in another order.
+        assert np.abs(result.allocation - calm.allocation).max() <= rounding, seed
     return result.recoveries

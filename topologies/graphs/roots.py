@@ -54,6 +54,13 @@ def _source_group(tails: Ints, heads: Ints, count: int) -> tuple[Flags, Flags]:
     return reached(heads, tails, count, last), reach
 
 
+def common_roots(pull: Graph, push: Graph) -> Flags:
+    """The agents that meet the condition, in graphs that `check_roots` has passed."""
+    sources, _ = _source_group(pull.senders, pull.receivers, len(pull.own))
+    sinks, _ = _source_group(push.receivers, push.senders, len(push.own))
+    return sources & sinks
+
+
 def check_roots(pull: Graph, push: Graph, ids: Sequence[str]) -> None:
     """Refuse graphs on which the iteration cannot converge, naming the agents at fault."""
 

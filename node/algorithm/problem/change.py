@@ -186,6 +186,12 @@ def with_costs(units: Sequence[Unit], costs: Sequence[Cost]) -> Sequence[Unit]:
     return [unit if cost is unit.cost else replace(unit, cost=cost) for unit, cost in pairs]
 
 
+def repriced(problem: Problem, costs: Sequence[Sequence[Cost]]) -> Problem:
+    """The problem in which each agent's units have these costs."""
+    units = [with_costs(*pair) for pair in zip(problem.units, costs, strict=True)]
+    return replace(problem, units=units)
+
+
 def as_limit(values: list[float]) -> float | list[float]:
     """A limit as a `Unit` holds it."""
     return values[0] if len(values) == 1 else values

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from node.algorithm.rules.tracking import Algorithm, Tracking
+from node.algorithm.rules.tracking import Tracking
 from node.algorithm.state import Round
-from node.algorithm.tuning import Tuning
 from node.arrays import Array
 
 
@@ -63,8 +62,3 @@ class Proximal(Tracking):
 def smoothing_rounds(lead: float) -> float:
     """τ. A longer lead would magnify more of the noise."""
     return 5 + lead / 3
-
-
-def rule_name(rule: Algorithm, tuning: Tuning) -> str:
-    """What results call a rule. Without inertia, the proximal rule is the paper's."""
-    return Tracking.name if isinstance(rule, Proximal) and not tuning.inertia else rule.name

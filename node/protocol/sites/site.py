@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from msgspec import structs
 
-from node.algorithm.iteration import Iteration
+from node.algorithm.agents import Agents
 from node.algorithm.problem.change import Change
 from node.arrays import Array
 from node.protocol import messages
@@ -60,30 +60,30 @@ class Site:
         if assignment.live and not assignment.state:
             assignment.state = self._snapshot
 
-    def prepare(self, command: messages.Command, iteration: Iteration) -> None:
+    def prepare(self, command: messages.Command, agents: Agents) -> None:
         """Do the site's share of a command, before the worker begins it."""
         if isinstance(command, messages.Survey):
             if command.sides:
-                command.change = self._pin(command.sides, iteration)
+                command.change = self._pin(command.sides, agents)
             elif command.change:
-                self._take_feed(command.change, command.share, iteration)
+                self._take_feed(command.change, command.share, agents)
         elif isinstance(command, messages.Announce):
             if not self.is_live and self.has_changed():
                 self.tell("the coordinator is not --live, so it took none of the changes.")
-            self._announce(command, iteration)
+            self._announce(command, agents)
 
     def complete(
-        self, report: messages.Report, command: messages.Command | None, iteration: Iteration
+        self, report: messages.Report, command: messages.Command | None, agents: Agents
     ) -> None:
         """Do the site's share of a report."""
-        state = iteration.state
+        state = agents.state
         if isinstance(command, messages.Survey):
             report.demand = self._demand
-            report.span = limits.span(iteration.fleet, state.output, command.grain)
+            report.span = limits.span(agents.problem.fleet, state.output, command.grain)
             if self.summary is not self._data.summary:
                 report.span.units = self.summary.units
             if command.sides and all(command.sides):
-                report.span.cost = iteration.fleet.cost(self._outputs)
+                report.span.cost = agents.problem.fleet.cost(self._outputs)
         elif report.state:
             self._allocation, self._outputs = state.allocation[0].tolist(), state.output.copy()
 
@@ -113,42 +113,42 @@ class Site:
             self.summary = structs.replace(self.summary, units=units)
             self._proposed = values
 
-    def _take_feed(self, change: Change, share: list[float], iteration: Iteration) -> None:
+    def _take_feed(self, change: Change, share: list[float], agents: Agents) -> None:
         """The coordinator does not know what has changed, so the site fills that in."""
         self.taken = self._proposed or self._data.values()
         self._summarise(self.taken)
-        iteration.reprice([self._data.costs_at(self.taken)])
+        agents.reprice([self._data.costs_at(self.taken)])
         self._demand, change.limits = self._data.unpack(self.taken)
         change.demand = np.add(self._demand, share).tolist() if share else self._demand
 
-    def _pin(self, sides: list[int], iteration: Iteration) -> Change:
+    def _pin(self, sides: list[int], agents: Agents) -> Change:
         """Hold the units at their limits, and want of those resources just what they give."""
         units = self._data.units_at(self.taken)
-        self._outputs, pinned = limits.pin(units, iteration.state.output, sides)
+        self._outputs, pinned = limits.pin(units, agents.state.output, sides)
         self._allocation = self._outputs.sum(axis=0).tolist()
-        self._demand = np.where(sides, self._allocation, iteration.problem.demand[0]).tolist()
+        self._demand = np.where(sides, self._allocation, agents.problem.demand[0]).tolist()
         return Change(self._demand, pinned)
 
-    def _announce(self, command: messages.Announce, iteration: Iteration) -> None:
+    def _announce(self, command: messages.Announce, agents: Agents) -> None:
         self._proposed = b""
         point = None
         notice = f"interval {command.interval}: {command.cause}" if command.cause else ""
         if command.cause and not command.shortfall:
             notice += f" {SET_POINT_STANDS}"
         else:
-            point = self.set_point.replace(self._make_set_point(command, iteration))
+            point = self.set_point.replace(self._make_set_point(command, agents))
         self._notice = self._outcome = notice
         self._data.listener(News(point, notice, self.taken))
         self.set_point.correct()
         if self.is_live:
-            self._remember(command, iteration, is_dispatched=point is not None)
+            self._remember(command, agents, is_dispatched=point is not None)
 
-    def _make_set_point(self, command: messages.Announce, iteration: Iteration) -> SetPoint:
+    def _make_set_point(self, command: messages.Announce, agents: Agents) -> SetPoint:
         point = SetPoint(
             self._id,
             command.interval,
             self._allocation,
-            iteration.state.price[0].tolist(),
+            agents.state.price[0].tolist(),
             self._outputs.tolist(),
             status="infeasible" if command.shortfall else "verified",
             shortfall=list(map(float, command.shortfall)) or [0.0] * len(self._allocation),
@@ -156,16 +156,14 @@ class Site:
         # A user's algorithm may end just outside a limit, and that is no news.
         return replace(self._data.clip(point, self.taken), status=point.status)
 
-    def _remember(
-        self, command: messages.Announce, iteration: Iteration, *, is_dispatched: bool
-    ) -> None:
+    def _remember(self, command: messages.Announce, agents: Agents, *, is_dispatched: bool) -> None:
         memory = messages.Memory(command.interval, self._agents, command.held)
         if is_dispatched:
             memory.demand, _ = self._data.unpack(self.taken)
             memory.output = self._allocation
         elif self.memory:
             memory.demand, memory.output = self.memory.demand, self.memory.output
-        self.memory, self._snapshot = memory, iteration.save()
+        self.memory, self._snapshot = memory, agents.save()
 
     def _give_corrected(self, point: SetPoint) -> None:
         self._data.listener(News(point, self._notice))

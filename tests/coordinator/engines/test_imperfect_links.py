@@ -10,7 +10,7 @@ import pytest
 import etdgt
 from coordinator import link_options
 from coordinator.job import make_job, with_profile
-from coordinator.protocol import rounds
+from coordinator.protocol import gossip_rounds
 from coordinator.protocol.pace import Pace
 from coordinator.settings import Settings
 from etdgt import Geometric, cli
@@ -95,7 +95,7 @@ def assert_same(real, simulated):
     ids=lambda options: "-".join(options),
 )
 def test_nodes_agree_with_the_simulator_through_restarts(options, monkeypatch, tmp_path):
-    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 7)
+    monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 7)
     options, case = ROUGH | {"rounds": 30, "timeout": 120} | options, CASE
     if "profile" in options:
         (tmp_path / "day.csv").write_text(options.pop("profile"))

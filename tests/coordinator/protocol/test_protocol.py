@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from coordinator.engines.simulator import simulate
 from coordinator.job import make_job
-from coordinator.protocol import rounds
+from coordinator.protocol import gossip_rounds
 from coordinator.settings import Settings
 from etdgt import load_case
 from node.algorithm.links.repair import Repair
@@ -164,7 +164,7 @@ def test_a_link_that_stays_cut_is_named(mode, monkeypatch):
 
 
 def test_a_resumed_run_that_nobody_rejoins_keeps_its_snapshot(monkeypatch):
-    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 5)
+    monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 5)
     network = MemoryNetwork(job_and_answer()[0])
     network.triggers[33] = lambda: (network.restart("a", after=1e9), network.restart_coordinator())
     result, calm = network.run(), simulate(CASE, Settings(rounds=5))

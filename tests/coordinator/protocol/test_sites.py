@@ -5,7 +5,7 @@ import pytest
 
 import etdgt
 from coordinator.job import make_job
-from coordinator.protocol import rounds
+from coordinator.protocol import gossip_rounds
 from coordinator.reference.verdict.certificate import certify
 from coordinator.settings import Settings
 from node.costs.fleet import Fleet
@@ -26,7 +26,7 @@ from tests.support.sites import AGENTS, CASE, Sites, network_of
     ],
 )
 def test_sites_reach_the_optimum_through_restarts_and_are_told_it(options, monkeypatch):
-    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 5)
+    monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 5)
     sites = Sites(CASE, Settings(tolerance=1e-4, **options))
     sites.triggers = {30: lambda: sites.restart("a"), 55: sites.restart_coordinator}
     result, optimum = sites.run(), etdgt.reference(CASE)

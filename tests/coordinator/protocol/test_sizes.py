@@ -4,7 +4,7 @@ import pytest
 
 import etdgt
 from coordinator import job
-from coordinator.protocol import checkpoint_writer, rounds
+from coordinator.protocol import checkpoint_writer, gossip_rounds
 from etdgt import Agent, InputError, Polynomial, Unit
 
 
@@ -23,7 +23,7 @@ def test_470_units_and_1000_resources_run_through_a_snapshot(monkeypatch):
         write(self)
 
     monkeypatch.setattr(checkpoint_writer.CheckpointWriter, "write", measured)
-    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 1)
+    monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 1)
     # The central solution would take most of the time, and two rounds come nowhere near it.
     monkeypatch.setattr(job, "solve_reference", lambda case, _: job.no_reference(case))
     result = etdgt.run(fleet(470, 1000), rounds=2)

@@ -9,7 +9,7 @@ import etdgt
 from coordinator.engines import simulator
 from coordinator.engines.simulated_network import SimulatedNetwork
 from coordinator.job import make_job, with_profile
-from coordinator.protocol import rounds
+from coordinator.protocol import gossip_rounds
 from coordinator.protocol.checkpoint_writer import CheckpointWriter
 from coordinator.results.checkpoint import encode_checkpoint
 from coordinator.revisers.transfer import Transfer
@@ -133,7 +133,7 @@ def test_a_users_algorithm_finds_nodal_prices_in_both_engines_through_restarts(n
 
 
 def test_a_restart_just_after_a_line_is_added_repeats_the_simulator(monkeypatch):
-    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 1)
+    monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 1)
     settings = Settings(line_limits=True, tolerance=0.1, timeout=120)
     simulated = simulator.simulate(triangle(), settings)
     saved, keep = [], CheckpointWriter.write

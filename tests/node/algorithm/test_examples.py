@@ -6,7 +6,7 @@ import pytest
 import etdgt
 from coordinator.engines.simulator import simulate
 from coordinator.job import make_job
-from coordinator.protocol import rounds
+from coordinator.protocol import gossip_rounds
 from coordinator.settings import Settings, with_values
 from node.algorithm.plugins.loading import Plugin
 from tests.support.memory_network import MemoryNetwork
@@ -33,7 +33,7 @@ def settings(name, values=(), **options):
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_nodes_agree_with_the_simulator_through_a_restart(name, monkeypatch):
-    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 5)
+    monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 5)
     chosen = settings(name, rounds=20)
     network = MemoryNetwork(make_job(PLANTS, chosen))
     network.triggers[70] = lambda: network.restart("2")

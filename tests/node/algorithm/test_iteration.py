@@ -89,7 +89,7 @@ def test_mass_is_conserved_and_limits_hold_in_every_round(case, trigger):
         state = whole.run([k])
         mass = (state.mismatch + state.allocation).sum(axis=0)
         assert mass == pytest.approx(case.demand.sum(axis=0), rel=1e-12)
-        assert whole.iteration.violation() < 1e-9
+        assert whole.iteration.fleet.violation(whole.iteration.state.output) < 1e-9
 
 
 @seeded

@@ -6,7 +6,7 @@ import pytest
 import etdgt
 from coordinator.engines.simulator import simulate
 from coordinator.job import make_job
-from coordinator.protocol import rounds
+from coordinator.protocol import gossip_rounds
 from coordinator.settings import Settings
 from etdgt.studies.class_check import try_method
 from tests.support.link_methods import Fickle, Neighbourly, Probe
@@ -35,7 +35,7 @@ def test_neighbourly_saves_on_the_papers_case():
 
 @pytest.mark.parametrize("options", METHODS)
 def test_nodes_agree_with_the_simulator_to_the_bit_through_a_restart(options, monkeypatch):
-    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 5)
+    monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 5)
     settings = Settings(rounds=30, run_seed=3, **options)
     network = MemoryNetwork(make_job(CASE, settings), 1, Weather(loss=0.02, repeat=0.05))
     network.triggers[70] = lambda: network.restart("3")

@@ -9,7 +9,7 @@ import pytest
 import etdgt
 from coordinator.engines.simulator import simulate
 from coordinator.job import make_job
-from coordinator.protocol import rounds
+from coordinator.protocol import gossip_rounds
 from coordinator.settings import Settings, parse_values, with_values
 from node.algorithm.plugins.loading import Plugin, load_module
 from node.protocol.local_inputs import LocalInputs
@@ -72,7 +72,7 @@ PAIRS = [
 @pytest.mark.parametrize("sync", ["lockstep", "paced"])
 @pytest.mark.parametrize("options", PAIRS)
 def test_a_class_survives_a_bad_network_and_a_killed_node(options, sync, monkeypatch):
-    monkeypatch.setattr(rounds, "SNAPSHOT_EVERY", 5)
+    monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 5)
     settings = loaded(tolerance=1e-3, timeout=120, sync=sync, **options)
     network = MemoryNetwork(make_job(SMALL, settings), 1, Weather(loss=0.01, straggle=0.01))
     network.triggers[45 if sync == "lockstep" else 22] = lambda: network.restart("1")
