@@ -115,7 +115,9 @@ MAX_ROUNDS = Feature("--max-rounds", "max_rounds")
 PACED = Feature("--sync paced", "sync", when=lambda sync: sync == "paced")
 PROFILE = Feature("a profile", "profile")
 PROFILE_FILE = Feature("--profile", "profile_file")
-PROFILE_READING = Feature("--profile-column, --profile-sheet or --interval", "profile_reading")
+PROFILE_READING = Feature(
+    "--profile-column, --profile-sheet, --interval or --time-format", "profile_reading"
+)
 LIVE = Feature("--live", "live")
 LOST = Feature("--lost", "lost")
 HORIZON = Feature("--horizon", "horizon", when=lambda horizon: horizon > 1)

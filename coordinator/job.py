@@ -98,7 +98,7 @@ def with_profile(
     case: Case, path: str | Path | None, encoding: str | None = None, **reading: Any
 ) -> Case:
     """The case with the profile in this file, if one is given. `read_profile` takes `reading`."""
-    is_described = any(reading.get(name) for name in ("column", "sheet", "interval"))
+    is_described = any(reading.get(name) for name in ("column", "sheet", "interval", "time_format"))
     check_combination(profile_reading=is_described, profile_file=path)
     if path is None:
         return case

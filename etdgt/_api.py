@@ -39,6 +39,7 @@ class _Options(Settings):
     profile_column: Mapping[str, str | Sequence[str]] | Sequence[str] = ()
     profile_sheet: str | None = None
     interval: str | timedelta | None = None
+    time_format: str | None = None
 
 
 class _Solver(Protocol[_P]):
@@ -63,6 +64,7 @@ def _solver(
                 column=chosen.pop("profile_column"),
                 sheet=chosen.pop("profile_sheet"),
                 interval=chosen.pop("interval"),
+                time_format=chosen.pop("time_format"),
             )
             return engine(day, Settings(**chosen), hooks)
 

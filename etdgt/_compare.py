@@ -38,6 +38,7 @@ def compare(
     profile_column: Mapping[str, str | Sequence[str]] | Sequence[str] = (),
     profile_sheet: str | None = None,
     interval: str | timedelta | None = None,
+    time_format: str | None = None,
     out: str | Path | None = None,
     format: Literal["png", "svg", "pdf"] = "png",
 ) -> Comparison:
@@ -78,6 +79,7 @@ def compare(
             column=profile_column,
             sheet=profile_sheet,
             interval=interval,
+            time_format=time_format,
         )
 
     study = Study(

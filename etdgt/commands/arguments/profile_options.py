@@ -17,7 +17,7 @@ from etdgt.progress import BAR_EVERY, Draw, at_most_every, progress_bar
 from topologies.case import Case
 
 # The parameters that say how to read the file.
-PROFILE_OPTIONS = ("profile_column", "profile_sheet", "interval")
+PROFILE_OPTIONS = ("profile_column", "profile_sheet", "interval", "time_format")
 # A file that is read within this many seconds gets no progress bar.
 _QUICK = 0.3
 
@@ -47,12 +47,11 @@ def profile_option(command: Command) -> Command:
 
     @functools.wraps(command)
     def attach(case: Case, profile: Path | None, **rest: object) -> None:
-        column, sheet, interval = (rest.pop(name) for name in PROFILE_OPTIONS)
+        how = {name.removeprefix("profile_"): rest.pop(name) for name in PROFILE_OPTIONS}
         encoding = click.get_current_context().params.get("encoding")
 
         def load() -> Case:
             with _reading(profile) as progress:
-                how = {"column": column, "sheet": sheet, "interval": interval}
                 return with_profile(case, profile, encoding, progress=progress, **how)
 
         command(case=load_with_notes(profile, load), **rest)
@@ -78,5 +77,11 @@ def profile_option(command: Command) -> Command:
             "--interval",
             metavar="LENGTH",
             help="How long each interval of the profile is, such as 5min, if its times do not say.",
+        ),
+        click.option(
+            "--time-format",
+            metavar="FORMAT",
+            help="How the profile's times are written, in strptime's terms, such as "
+            "'%d.%m.%Y %H:%M'. The usual forms need none.",
         ),
     )

@@ -12,6 +12,7 @@ from coordinator.results.intervals import Interval
 from etdgt.report.parts.style import label
 from node.arrays import Array
 from topologies.formats.profiles.dates import DAY, EPOCH, HOUR, spell_day
+from topologies.formats.profiles.spellings import spelt_out
 from topologies.formats.profiles.stamps import Stamps, parse_stamps
 
 _MOST_TICKS = 9
@@ -28,7 +29,7 @@ def label_times(axes: Axes, intervals: Sequence[Interval]) -> None:
     """Mark round times of the clock or the calendar, or else as many labels as fit."""
     edges, times = bounds(intervals), [each.time for each in intervals]
     has_lengths = all(each.hours for each in intervals)
-    stamps = parse_stamps(times)[0] if has_lengths else None
+    stamps = parse_stamps(spelt_out(times, ["time"]))[0] if has_lengths else None
     if stamps is None or not _mark_clock(axes, stamps, edges):
         names = [label(time, 20) for time in times]
         most = min(_MOST_TICKS - 1, _ROOM // (max(map(len, names)) + 2))

@@ -138,7 +138,7 @@ def check(path, columns, hours, minutes):
 @pytest.mark.parametrize(
     ("layout", "columns", "minutes"),
     [
-        (nyiso, ["Load"], 5),
+        (nyiso, [], 5),
         (nyiso_forecast, ["NYISO"], 60),
         (pjm, [], 60),
         (zone_after_zone_and_newest_first, [], 60),
@@ -185,13 +185,8 @@ def hours_across():
 
 
 def rts_gmlc():
-    yield "Year,Month,Day,Period,A,B"
+    yield "Year,Month,Day,Period,21,22"
     yield from (f"2020,1,1,{k + 1},{150 + k / 4},50" for k in range(288))
-
-
-def pypsa():
-    yield "snapshots,London,Norwich"
-    yield from (f"2015-01-01 {k:02}:00:00,{150 + k / 4},50" for k in range(24))
 
 
 def excel_midnight():
@@ -216,8 +211,7 @@ def hour_and_minute():
         (tagged_lines, [], 30),
         (caiso_across, ["Demand"], 5),
         (hours_across, [], 60),
-        (rts_gmlc, ["A", "B"], 5),
-        (pypsa, ["London", "Norwich"], 60),
+        (rts_gmlc, ["21", "22"], 5),
         (excel_midnight, [], 60),
         (excel_numbers, [], 15),
         (hour_and_minute, [], 30),

@@ -74,22 +74,41 @@ def test_a_zone_that_is_missing_or_repeated_is_named(file):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("time,scenario,load\n1,lo,50\n1,hi,70\n2,lo,51\n2,hi,71\n", ["zone=scenario"]),
         ("time,zone,MW\n1,X,5\n1,Y,7\n1,Z,12\n2,X,6\n2,Y,7\n2,Z,13\n", ["total=Z"]),
-        ("time,code,MW\n1,71,50\n1,72,7\n2,71,51\n2,72,8\n", ["zone=code"]),
+        ("time,name,MW\n1,Demand,50\n1,Net generation,70\n", ["total=Demand"]),
         ("time,wind\n1,0.5\n", ["a.wind.share=wind"]),
         ("time,load,wind\n1,90,50\n", ["a.wind.max=wind"]),
         ("time,mill\n1,50\n", ["b=mill"]),
-        ("time,b,d\n1,50,3\n", ["ignore=d"]),
-        ("time,7\n1,50\n", ["total=7"]),
-        ("time,Load (kW)\n1,50\n", ["100"]),
+        ("time,b,price\n1,50,3\n", ["ignore=price"]),
         ("time,Load,Price\n1,9000,3\n", ["total=Load", "100"]),
     ],
 )
-def test_a_guess_is_offered_and_works(file, text, words):
+def test_an_evident_choice_is_offered_and_works(file, text, words):
     assert offer(file(text), case=TOWN)[1::2] == words
     case = with_demand(TOWN, (100.0,)) if "100" in words else TOWN
     assert offer(file(text), *(word for word in words if "=" in word), case=case) is None
+
+
+@pytest.mark.parametrize(
+    ("text", "choice"),
+    [
+        ("time,scenario,load\n1,lo,50\n1,hi,70\n2,lo,51\n2,hi,71\n", "zone=scenario"),
+        ("when,time,MW\n71,1:00,50\n71,2:00,7\n72,1:00,51\n72,2:00,8\n", "time=when"),
+        ("time,zone,MW\n1,X,5\n1,Y,7\n1,Solar,9\n", "total=ZONE"),
+        ("time,zone,MW\n1,X,50\n1,System B,7\n", "total=ZONE"),
+        ("time,b,d\n1,50,3\n", "ROLE=d"),
+        ("time,total,pumping\n1,50,3\n", "ROLE=pumping"),
+        ("time,A\n1,50\n", "ROLE=A"),
+        ("time,7\n1,50\n", "total=HEADING"),
+        ("time,North,South\n1,50,30\n", "total=HEADING"),
+        ("time,load,solar\n1,50,30\n", "total=HEADING"),
+        ("time,wind,sun\n1,50,30\n", "total=HEADING"),
+        ("time,Load (kW)\n1,50\n", "--demand PEAK"),
+    ],
+)
+def test_any_other_choice_is_left_to_the_user(file, text, choice):
+    with pytest.raises(InputError, match=choice):
+        offer(file(text), case=TOWN)
 
 
 def test_the_user_picks_the_sheet(tmp_path):
@@ -194,7 +213,7 @@ def test_what_is_plainly_meant_draws_no_warning(file, text):
         ("time,a.wind.share\n1,45\n", [], "line 2: column a.wind.share is 45; give a share"),
         ("time,load\n1,3\n2,4 MW\n", [], "line 3: column load is '4 MW'"),
         ("time,who\n1,us\n", [], "no column of numbers"),
-        ("time,MW,y\n1,3,4\n2,oops,4\n", [], "But with --profile-column total=MW: line 3"),
+        ("time,MW,price\n1,3,4\n2,oops,4\n", [], "But with --profile-column total=MW: line 3"),
         (ZONES, ["total=Z"], "no heading and no zone. The zones are 'b', 'X', 'Y'"),
         (ZONES + "1:00 x,Y,5\n", [], "line 8: '1:00 x' is not a time like the others"),
         (ZONES, ["c=MW"], "line 2: column MW differs between the zones"),

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import etdgt
-from tests.support.profiles import doubts, read, totals
+from tests.support.profiles import doubts, read, read_as_offered, totals
 
 SAMPLES = Path(__file__).parent / "samples" / "profiles"
 FIVE = 5 / 60
@@ -41,6 +41,39 @@ def test_each_sample_has_its_right_value(name, columns, demands, hours, warning)
     assert totals(day) == demands
     assert day.hours == pytest.approx([hours] * len(day)) if hours else day.hours is None
     assert warning in doubts(day)[0] if warning else not doubts(day)
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "hours", "energy"),
+    [
+        ("hour-stamps.csv", [340, 300, 240, 210], 4, 1090),
+        ("year-first.csv", [300, 310, 320, 330], 4, 1260),
+        ("dates-1904.xlsx", [300, 301], 24, 7476),
+        ("spare-hour.csv", [205, 207], 48, 10968),
+        ("day-rows.csv", [204, 207], 48, 11472),
+        ("compact-date.csv", [151, 161], 48, 7812),
+        ("total-and-parts.csv", [150, 155], 5, 809),
+        ("preamble.csv", [200, 210, 190], 3, 600),
+    ],
+)
+def test_each_day_has_its_right_energy(name, first, hours, energy):
+    _, day = read_as_offered(SAMPLES / name)
+    assert (totals(day)[: len(first)], doubts(day)) == (first, [])
+    assert (day.hours.sum(), day.hours @ totals(day)) == (hours, energy)
+
+
+def test_periods_that_were_sorted_as_text_are_put_in_order():
+    day = read(SAMPLES / "text-sorted.csv")
+    assert (day.times, day.values[:, 1].tolist()) == (("1", "2", "3", "12"), [70, 70, 70, 0])
+
+
+def test_an_agent_may_be_called_total(tmp_path):
+    case = etdgt.load_case(SAMPLES / "total-id.toml")
+    day = read(SAMPLES / "total-id.csv", case=case)
+    (tmp_path / "copy.csv").write_text(day.to_csv())
+    assert totals(day) == totals(read(tmp_path / "copy.csv", case=case)) == [80, 95]
+    [warning] = doubts(read(SAMPLES / "total-id.csv", "total=Load", case=case))
+    assert warning.endswith("For the total, add --profile-column Total=Load")
 
 
 def test_demand_is_the_peak():

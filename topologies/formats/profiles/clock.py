@@ -17,6 +17,10 @@ _UNITS = {"d|days?": DAY, "h|hrs?|hours?": HOUR, "m|mins?|minutes?": 60, "s|secs
 _REGULAR = 0.8
 # Clocks change at night, so a stamp at the start or the end of such an interval is before this.
 _NIGHT = 5 * HOUR
+ARE_THEY_ZONES = (
+    "If the rows are zones, name the column that tells them apart, as in --profile-column "
+    "zone=HEADING."
+)
 
 
 @dataclass
@@ -30,10 +34,15 @@ class Clock:
     seconds: Array | None = None
     doubts: dict[str, list[int]] = field(default_factory=dict)
 
-    def doubt(self, text: str, rows: Ints) -> None:
+    def doubt(self, text: str, rows: Ints | list[int]) -> None:
         """Note a doubt, if it is about any row."""
         if len(rows):
-            self.doubts[text] = rows.tolist()
+            self.doubts[text] = list(map(int, rows))
+
+    def of_rows(self, rows: Ints) -> "Clock":
+        """The same clock, where its row k is `rows[k]`."""
+        doubts = {text: sorted(rows[about].tolist()) for text, about in self.doubts.items()}
+        return Clock(rows[self.order], self.seconds, doubts)
 
 
 def read_interval(given: object) -> float:
@@ -61,8 +70,10 @@ def spell_length(seconds: float) -> str:
 
 
 def never_happened(stamps: Stamps, blank: Ints) -> list[int]:
-    """Of these rows with no numbers, those that fill an hour that the clocks skipped."""
-    if not stamps.has_dates or stamps.offsets is not None or stamps.periods is not None:
+    """Of these rows with no power, those that fill a skipped hour, or a spare 25th one."""
+    if stamps.periods is not None:
+        return list(map(int, blank[_in_25th_hour(stamps.periods)[blank]]))
+    if not stamps.has_dates or stamps.offsets is not None:
         return []
     hours = (stamps.times - stamps.has_24) // HOUR
     rows: list[int] = []
@@ -75,6 +86,12 @@ def never_happened(stamps: Stamps, blank: Ints) -> list[int]:
             ):
                 rows += within.tolist()
     return rows
+
+
+def _in_25th_hour(periods: Ints) -> Flags:
+    counted = periods + (periods.min() == 0)
+    per_hour = next((n for n in (1, 2, 4) if counted.max() == 25 * n), None)
+    return np.asarray(counted > (24 * per_hour if per_hour else counted.max()))
 
 
 def may_come_twice(stamps: Stamps) -> Flags:
@@ -100,9 +117,7 @@ def measure(stamps: Stamps, *, is_ending: bool = False, period: float | None = N
         clock = _by_period(stamps, stamps.periods, period)
     else:
         clock = _by_time(stamps, is_ending or stamps.has_24)
-    clock.order = rows[clock.order]
-    clock.doubts = {text: sorted(rows[about].tolist()) for text, about in clock.doubts.items()}
-    return clock
+    return clock.of_rows(rows)
 
 
 def _by_period(stamps: Stamps, periods: Ints, length: float | None) -> Clock:
@@ -121,6 +136,12 @@ def _by_period(stamps: Stamps, periods: Ints, length: float | None) -> Clock:
             length = HOUR / per_hour
     if length is not None:
         clock.seconds = np.full(len(days), length)
+    if length is not None and per_day * length == 25 * HOUR:
+        late = np.flatnonzero(_in_25th_hour(periods))
+        clock.doubt(
+            "the day has a 25th hour, though no clocks are known to go back on it.",
+            [clock.order[row] for row in late if not repeated_hours(int(days[row]))],
+        )
     gaps = np.flatnonzero((steps > 1) | (np.diff(days) > 1)) + 1
     # Where hours are numbered by the clock, one is missing on the day that it goes forward.
     is_that_day = np.array([bool(skipped_hours(day)) for day in days[gaps].tolist()], bool)
@@ -136,8 +157,7 @@ def _repeated(count: int, rows: Ints) -> Clock:
     clock = Clock(np.arange(count))
     clock.doubt(
         "the time repeats an earlier one. Each row is still an interval, in the order of the file, "
-        "but their lengths are unknown. If the rows are zones, name the column that tells them "
-        "apart, as in --profile-column zone=HEADING.",
+        f"but their lengths are unknown. {ARE_THEY_ZONES}",
         rows,
     )
     return clock
@@ -239,6 +259,9 @@ def _across_midnights(times: Ints) -> Ints:
     is_one_day = len(np.unique(times)) == len(times)
     is_back = steps < 0
     if is_one_day and (steps[is_back] + DAY > max(DAY // 2, steps.max(initial=0))).any():
+        return times
+    is_even = is_one_day and len(steps) and not np.ptp(np.diff(np.sort(times)))
+    if is_even and np.ptp(steps % DAY):  # As when they were sorted as text.
         return times
     # The night on which the clocks go back has an hour twice.
     usual = _usual(steps[steps > 0]) if (steps > 0).any() else 0

@@ -1,24 +1,21 @@
 """Gives each column of a profile its role, from --profile-column or from the table itself."""
 
-import re
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from node.errors import InputError
 from topologies.checks.values import at, listing, show
 from topologies.formats.profiles import words
+from topologies.formats.profiles.evidence import evident_total, unexplained
 from topologies.formats.profiles.headings import FLAG, Headings, Target
-from topologies.formats.profiles.time_columns import find_time, time_labels
+from topologies.formats.profiles.time_columns import find_time, is_time, time_labels
 from topologies.formats.profiles.zones import find_zone
+from topologies.formats.sheets.account import doubt_unused
 from topologies.formats.sheets.cells import Table
 from topologies.formats.sheets.findings import Findings, as_option, quoted
 from topologies.formats.sheets.headings import Chosen, chosen_columns, matching
 from topologies.formats.sheets.survey import holds_numbers, some_cells, some_rows, value
 
 _PLAIN_ROLES = ("time", "zone", "ignore")
-# How far a total may be from the sum of its parts, as a share, and be that sum rounded.
-ROUNDING = 1e-3
 
 
 @dataclass
@@ -42,6 +39,11 @@ class Roles:
         """The positions that have a role so far."""
         return {*self.time, *self.zone, *self.values, *self.ignored}
 
+    @property
+    def totals(self) -> list[int]:
+        """The positions that give the total."""
+        return [p for p, target in self.values.items() if target.column.kind == "total"]
+
 
 def check_roles(chosen: Chosen, headings: Headings) -> None:
     """Refuse a role that means nothing for this case."""
@@ -59,15 +61,18 @@ def check_roles(chosen: Chosen, headings: Headings) -> None:
             )
 
 
-def assign_roles(table: Table, headings: Headings, chosen: Chosen, findings: Findings) -> Roles:
+def assign_roles(
+    table: Table, headings: Headings, chosen: Chosen, time_format: str | None, findings: Findings
+) -> Roles:
     """What the user says comes first, then our own headings, and then a lone column of numbers."""
     roles = _given(table, headings, chosen)
-    roles.time = roles.time or find_time(table, headings, roles.taken)
+    roles.time = roles.time or find_time(table, headings, roles.taken, time_format)
     roles.labels = time_labels(table, roles.time)
     if not roles.zone:
         _find_zone(table, headings, roles, findings)
     if roles.of_zones and not roles.zone:
         chosen_columns(table, roles.of_zones, FLAG)  # Refuses them, as they name nothing.
+    roles.ignored += _zone_codes(table, headings, roles)
     has_chosen_demand = any(target.column.kind != "max" for target in roles.values.values())
     unknown = _read_our_headings(table, headings, roles)
     if unknown and not has_chosen_demand:
@@ -75,6 +80,14 @@ def assign_roles(table: Table, headings: Headings, chosen: Chosen, findings: Fin
     if not roles.values:
         raise InputError("no column of numbers goes with the time. Add total, ID or ID.max.")
     roles.values = dict(sorted(roles.values.items()))
+    taken = roles.taken
+    unused = [
+        position
+        for position, heading in enumerate(table.headings)
+        if not (position in taken or headings.is_remark(heading) or _counts_rows(table, position))
+        and not is_time(table, position)
+    ]
+    doubt_unused(table, unexplained(table, roles.totals, unused), findings)
     return roles
 
 
@@ -112,8 +125,26 @@ def _find_zone(table: Table, headings: Headings, roles: Roles, findings: Finding
             roles.time.insert(0, found.position)
             roles.labels = time_labels(table, roles.time)
     else:
-        findings.offer(f"{cause} If they are zones, they will be added up.", option)
-        roles.zone = [found.position]
+        as_time = findings.giving("time", [heading, *(table.headings[p] for p in roles.time)])
+        raise findings.question(
+            f"{cause} If that is a part of the time, such as the day, add {as_time}. If it tells "
+            f"zones that are to be added up, add {option}"
+        )
+
+
+def _zone_codes(table: Table, headings: Headings, roles: Roles) -> list[int]:
+    """The columns that only name each row's zone in another way, as NYISO's PTID does."""
+    if not roles.zone:
+        return []
+    rows, taken = some_rows(table), roles.taken
+    zones = [tuple(cells[position] for position in roles.zone) for cells in rows]
+    return [
+        position
+        for position, heading in enumerate(table.headings)
+        if position not in taken and not headings.is_known(heading)
+        if words.says_zone(heading) and not words.says_load(heading)
+        if len(set(zip(zones, (cells[position] for cells in rows), strict=True))) == len(set(zones))
+    ]
 
 
 def _read_our_headings(table: Table, headings: Headings, roles: Roles) -> list[int]:
@@ -146,33 +177,42 @@ def _counts_rows(table: Table, position: int) -> bool:
 def _settle_unknown(
     table: Table, headings: Headings, roles: Roles, unknown: list[int], findings: Findings
 ) -> None:
-    """A lone column of numbers is the total. For anything else, a choice is offered."""
+    """A lone column of numbers is the total. Of several, only an evident choice is offered."""
     names = table.headings
-    unknown = _offer_namesakes(table, headings, roles, unknown, findings)
-    if not unknown:
+    rest = _offer_namesakes(table, headings, roles, unknown, findings)
+    if not rest:
         return
-    demands = [p for p, target in roles.values.items() if target.column.kind != "max"]
-    listed = quoted((names[position] for position in unknown), 30)
-    cause = f"line {table.line}: column {listed} names no agent."
-    if len(unknown) > 1:
-        cause = f"line {table.line}: the columns {listed} name no agent."
-    if demands:
-        totals = [p for p in demands if roles.values[p].column.kind == "total"]
-        if totals == demands and len(totals) == 1:  # To name the total leaves out all the others.
-            options = findings.giving(roles.values[totals[0]].column.heading, [names[totals[0]]])
-        else:
-            options = findings.giving("ignore", (names[position] for position in unknown))
-        ids = listing(headings.case.ids)
-        findings.offer(f"{cause} The ids are {ids}. Say which columns to read.", options)
+    listed = quoted((names[position] for position in rest), 30)
+    cause = f"the columns {listed} name" if len(rest) > 1 else f"column {listed} names"
+    cause = f"{cause} no agent."
+    if any(target.column.kind != "max" for target in roles.values.values()):
+        if doubtful := unexplained(table, roles.totals, rest):
+            raise findings.question(
+                f"{cause} The ids are {listing(headings.case.ids)}. Give each a role, or the role "
+                "ignore if it does not matter to you.",
+                findings.giving("ROLE", (names[position] for position in doubtful[:30])),
+            )
+        options = findings.giving("ignore", (names[position] for position in rest))
+        if len(roles.totals) == 1:  # To name the total leaves out all the others.
+            role = roles.values[roles.totals[0]].role
+            options = findings.giving(role, [names[roles.totals[0]]])
+        findings.offer(f"{cause} It seems that the demand is whole without that.", options)
         return
-    likeliest = _likeliest_total(table, unknown)
-    roles.values |= dict.fromkeys(likeliest, headings.read("total"))
-    if len(unknown) > 1 or names[unknown[0]].isdigit():
-        guess = quoted(names[position] for position in likeliest)
-        guess = guess if len(likeliest) == 1 else f"the sum of {guess}"
+    is_lone = len(rest) == 1 and not names[rest[0]].isdigit()
+    is_lone = is_lone and (rest == unknown or words.says_load(names[rest[0]]))
+    totals = rest if is_lone else evident_total(table, rest) if rest == unknown else []
+    if not totals:
+        raise findings.question(
+            f"{cause} Name the one that is the total demand, or each of those that add up to it.",
+            findings.giving(headings.total, ["HEADING"]),
+        )
+    roles.values |= dict.fromkeys(totals, headings.read(headings.total))
+    if not is_lone:
+        chosen = [names[position] for position in totals]
+        total = f"the sum of {quoted(chosen)}" if len(chosen) > 1 else quoted(chosen)
         findings.offer(
-            f"{cause} Say what the total demand is. It may be {guess}.",
-            findings.giving("total", (names[position] for position in likeliest)),
+            f"{cause} The total demand seems to be {total}.",
+            findings.giving(headings.total, chosen),
         )
 
 
@@ -183,7 +223,8 @@ def _offer_namesakes(
     agents: dict[str, str] = {}
     units: dict[str, str] = {}
     for row, (id_, agent) in enumerate(zip(headings.case.ids, headings.case.agents, strict=True)):
-        agents |= dict.fromkeys([id_.lower(), agent.name.lower()], id_)
+        # The column of an agent that has a unit may as well be what that can give.
+        agents |= dict.fromkeys([id_.lower(), agent.name.lower()], "" if agent.units else id_)
         for position, unit in enumerate(agent.units):
             units[unit.name.lower()] = headings.unit_name(row, position)
     offers = {}
@@ -192,36 +233,19 @@ def _offer_namesakes(
         if name in units:
             is_share = all(0 <= (value(cell) or 0) <= 1 for cell in some_cells(table, position))
             offers[position] = f"{units[name]}.{'share' if is_share else 'max'}"
-        elif name in agents:
+        elif agents.get(name):
             offers[position] = agents[name]
+        elif name in agents:
+            raise findings.question(
+                f"an agent has the name {show(table.headings[position])}. Say "
+                "what the column sets: ID for its demand, or else ID.max, ID.share or total.",
+                findings.giving("ROLE", [table.headings[position]]),
+            )
     if offers:
         roles.values |= {position: headings.read(role) for position, role in offers.items()}
         findings.offer(
-            f"line {table.line}: an agent or a unit has the name of "
+            "an agent or a unit has the name of "
             f"{quoted(table.headings[position] for position in offers)}. Say what that sets.",
             " ".join(findings.giving(role, [table.headings[p]]) for p, role in offers.items()),
         )
     return [position for position in unknown if position not in offers]
-
-
-def _likeliest_total(table: Table, unknown: list[int]) -> list[int]:
-    """The column that adds up the others, or else those with the likeliest headings."""
-    names = table.headings
-    sample = np.array([[value(cells[p]) for p in unknown] for cells in some_rows(table)], float)
-    sample[~np.isfinite(sample)] = np.nan
-    halves = np.nansum(sample, axis=1, keepdims=True) / 2
-    is_sum = ~(abs(sample - halves) > ROUNDING * abs(halves)).any(axis=0)
-    if len(unknown) > 2 and is_sum.sum() == 1:
-        return [unknown[is_sum.argmax()]]
-    # GenX has its settings in the first rows of some columns.
-    counts = (~np.isnan(sample)).sum(axis=0)
-    is_full = 2 * counts > counts.max()
-    merits = [
-        (words.likeness_to_load(names[p]), full) for p, full in zip(unknown, is_full, strict=True)
-    ]
-    best = [
-        position for position, merit in zip(unknown, merits, strict=True) if merit == max(merits)
-    ]
-    are_places = not words.says_load(re.sub(r"(?i)[kmg]w", "", names[best[0]]))
-    are_numbered = len({re.sub(r"\d+", "", names[position]) for position in best}) == 1
-    return best if are_places or are_numbered else best[:1]

@@ -28,18 +28,20 @@ def readings_of(texts: Collection[str]) -> list[dict[str, int]]:
     """The ways to read these dates, each as seconds from 1970, with the likeliest first.
 
     A column is day first or month first throughout. Where both fit, the likelier reading spans
-    fewer days. If that is a tie, dots mean that the day is first. A text that is no date is left
-    out, and a reading that leaves out more than the other is dropped.
+    fewer days. If that is a tie, dots mean that the day is first. A year of two digits comes first
+    only if that reading is the likeliest outright. A text that is no date is left out, and a
+    reading that leaves out more than another is dropped.
     """
-    has_dots = any("." in text for text in texts)
+    orders = ["dmy", "mdy"] if any("." in text for text in texts) else ["mdy", "dmy"]
     readings: list[dict[str, int]] = []
-    for is_day_first in has_dots, not has_dots:
-        parsed = {text: _midnight(text, is_day_first) for text in texts}
+    for order in *orders, "ymd":
+        parsed = {text: _midnight(text, order) for text in texts}
         reading = {text: seconds for text, seconds in parsed.items() if seconds is not None}
-        if reading not in readings:
+        is_wanted = order != "ymd" or all(_rank(reading) < _rank(other) for other in readings)
+        if is_wanted and reading not in readings:
             readings.append(reading)
     most = max(map(len, readings))
-    return sorted((reading for reading in readings if len(reading) == most), key=_span)
+    return sorted((reading for reading in readings if len(reading) == most), key=_rank)
 
 
 def spell_day(seconds: float) -> str:
@@ -48,28 +50,33 @@ def spell_day(seconds: float) -> str:
     return f"{moment.day} {moment:%B %Y}"
 
 
-def _span(reading: dict[str, int]) -> int:
-    return max(reading.values(), default=0) - min(reading.values(), default=0)
+def _rank(reading: dict[str, int]) -> tuple[int, int]:
+    """Low for a reading that takes many of the dates, and spans few days."""
+    return -len(reading), max(reading.values(), default=0) - min(reading.values(), default=0)
 
 
 @lru_cache(maxsize=4096)
-def _midnight(text: str, is_day_first: bool) -> int | None:
+def _midnight(text: str, order: str) -> int | None:
     """None unless the text gives a year, a month and a day."""
     if len(text) > 40 or len(re.findall(r"\d", text)) < 3:
+        return None
+    if re.fullmatch(r"\d\d? \d+ \d\d?", text):  # These may as well be a month, a day and an hour.
         return None
     from dateutil import parser
 
     numeric = _YEAR_LAST.fullmatch(text)
+    if numeric and order == "ymd":
+        text, numeric = f"20{text}" if len(numeric[1]) == len(numeric[3]) == 2 else "", None
     with suppress(ValueError, OverflowError):
         # Whatever the text leaves out comes from the default, so two defaults show that up.
         one, other = (
             parser.parse(
-                text, default=default, ignoretz=True, dayfirst=bool(numeric and is_day_first)
+                text, default=default, ignoretz=True, dayfirst=bool(numeric and order == "dmy")
             )
             for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
         )
         # dateutil swaps the day and the month if it has to, which a column must not do.
-        is_swapped = numeric and one.day != int(numeric[1 if is_day_first else 2])
+        is_swapped = numeric and one.day != int(numeric[order.index("d") + 1])
         seconds = int((one - EPOCH).total_seconds())
         if one == other and not is_swapped and seconds % DAY == 0 and 1900 < one.year < 2200:
             return seconds

@@ -9,7 +9,7 @@ from node.errors import InputError
 from topologies.case import Case, Profile
 from topologies.checks.values import show
 from topologies.formats.profiles import words
-from topologies.formats.profiles.headings import Headings
+from topologies.formats.profiles.headings import Headings, total_heading
 from topologies.formats.profiles.series import Series
 from topologies.formats.profiles.values import named_demand, total_demand
 from topologies.formats.sheets.findings import Findings, quoted
@@ -20,6 +20,8 @@ _FULL = 2 / 3
 _LARGE_UNIT = 2.0
 # A demand that is this many times the case's, or smaller by as much, is on another scale.
 _OTHER_SCALE = 20
+# An interval's demand is not this many times the day's usual one, or smaller by as much.
+_OUTLIER = 100
 _OTHER_AGENTS = 3
 _SHARE_UNITS = ("", "%", "pu", "p.u.", "-")
 
@@ -38,7 +40,8 @@ def doubt_blanks(series: Sequence[Series], findings: Findings) -> None:
         is_early = np.logical_and.accumulate(blank)
         is_full = each.zone or (~blank[~is_empty]).sum() > _FULL * (~is_empty).sum()
         what = f"{'zone' if each.zone else 'column'} {show(each.name)} has no number"
-        if is_full or each.target.column.kind == "total":
+        # A max that is given now and then is a list of changes, and starts as the case has it.
+        if is_full or each.target.column.kind != "max" or (~blank[1:] & ~blank[:-1]).any():
             is_part = sum(other.target == each.target for other in series) > 1
             instead = "it counts as 0" if is_part else "the case's own value is used"
             findings.warn(each.lines[is_early & ~is_empty], f"{what}, so {instead}.")
@@ -77,7 +80,8 @@ def check_units(
     if complaint and (len(demands) > 1 or not has_total):
         raise InputError(complaint)
     if complaint and case.peak is None:
-        findings.offer(f"{complaint} Its shape can be scaled to a peak.", _demand_option(case))
+        scale = f"Its shape can be scaled to a peak that you give in {case.power_unit}."
+        raise findings.question(f"{complaint} {scale}", "--demand PEAK")
 
 
 def _demand_option(case: Case) -> str:
@@ -97,6 +101,10 @@ def doubt_meanings(
         if column.kind == "total" and not each.is_ours and words.says_no_load(each.heading):
             text = "is read as demand, but its heading suggests otherwise."
             findings.warn([line], f"column {show(each.heading)} {text}")
+        if column.kind == "demand" and column.heading.lower() == "total":
+            text = f"is read as the demand of the agent {column.heading}. For the total, add"
+            option = findings.giving(headings.total, [each.name])
+            findings.warn([line], f"{show(each.name)} {text} {option}")
         if not each.is_ours or each.target.is_share or not values.any() or values.min() < 0:
             continue
         if column.kind == "max" and values.max() <= 1:
@@ -141,22 +149,32 @@ def doubt_regions(
             f"{quoted(names)} are read as the demands of the agents with those ids, and the other "
             f"agents keep {others:,.6g} {case.power_unit}"
             f"{' before scaling' if case.peak else ''}. If they are regions that add up to the "
-            f"total, add {findings.giving('total', names)}",
+            f"total, add {findings.giving(total_heading(case), names)}",
         )
+
+
+def doubt_demands(profile: Profile, series: Sequence[Series], findings: Findings) -> None:
+    """Operators write 0 or -999 for a value that they lack, and a mark can be lost in a number."""
+    if all(each.target.column.kind == "max" for each in series):
+        return
+    total = np.sum([total_demand(profile, k) for k in range(profile.case.resources)], axis=0)
+    lines, usual = series[0].lines, np.median(total)
+    findings.warn(lines[total <= 0], "the total demand is 0 or less, and is dispatched as that.")
+    is_far = (total > 0) & ((total > _OUTLIER * usual) | (_OUTLIER * total < usual)) & (usual > 0)
+    findings.warn(lines[is_far], f"the total demand is far from the usual {usual:,.6g}. Check it.")
 
 
 def doubt_scale(profile: Profile, findings: Findings) -> None:
     """A region's load, or a shape that peaks at 1, does not suit a test grid as it stands."""
     case = profile.case
-    if case.peak is not None or any(option.startswith("--demand") for option in findings.options):
+    if case.peak is not None:
         return
     total, own = total_demand(profile, 0), case.demand[:, 0].sum()
     most = sum(np.atleast_1d(unit.max)[0] for agent in case.agents for unit in agent.units)
     span = f"The demand peaks at {total.max():,.6g} {case.power_unit}"
     if own <= 0 or total.max() <= 0:
         return
-    # A few intervals that cannot be met may be meant. But a command that we offer must work.
-    if (total.max() if findings.options else np.median(total)) > most:
+    if np.median(total) > most:  # A few intervals that cannot be met may be meant.
         cause = f"{span}, and the units have only {most:,.6g} {case.power_unit}."
     elif total.max() * _OTHER_SCALE < own:
         cause = f"{span}, and the case's own is {own:,.6g} {case.power_unit}."

@@ -36,6 +36,11 @@ class Target(NamedTuple):
         return ".share".join(heading.rsplit(".max", 1)) if self.is_share else heading
 
 
+def total_heading(case: Case) -> str:
+    """How the total is spelt for this case, in which an agent may have that id."""
+    return next((each for each in ("total", "Total") if each not in case.ids), "TOTAL")
+
+
 class Headings:
     """Reads total, ID, ID.max and ID.share, also with ID.UNIT, and with @K for one resource.
 
@@ -46,6 +51,7 @@ class Headings:
         self.case = case
         self._named = {heading.lower() for heading in named}
         self._index = {name: row for row, name in enumerate(case.ids)}
+        self.total = total_heading(case)
         self._first_unit = [0, *accumulate(len(agent.units) for agent in case.agents)]
 
     def is_remark(self, heading: str) -> bool:
@@ -122,7 +128,7 @@ class Headings:
             if id_ in self._index:
                 return id_, "demand", self._index[id_]
         if name.lower() == "total":
-            return "total", "total", 0
+            return self.total, "total", 0
         if limit := _LIMIT.fullmatch(name):
             stem = limit[1]
             for end in [len(stem), *(dot.start() for dot in re.finditer(r"\.", stem))]:

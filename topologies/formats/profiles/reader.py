@@ -17,7 +17,9 @@ from topologies.formats.profiles.headings import FLAG, Headings
 from topologies.formats.profiles.rows import gather
 from topologies.formats.profiles.series import read_series
 from topologies.formats.profiles.shapes import reshaped
+from topologies.formats.profiles.spellings import check_time_format
 from topologies.formats.profiles.timeline import arrange
+from topologies.formats.sheets.account import doubt_unread
 from topologies.formats.sheets.cells import Table, Wanted
 from topologies.formats.sheets.find import open_table
 from topologies.formats.sheets.findings import Findings
@@ -39,16 +41,19 @@ def read_profile(
     column: object = (),
     sheet: str | None = None,
     interval: object = None,
+    time_format: str | None = None,
     progress: Progress = lambda share, text: None,
 ) -> Profile:
     """Read a CSV file or workbook as changes to `case`. Raises InputError, naming the line.
 
-    `column`, `sheet` and `interval` are --profile-column, --profile-sheet and --interval.
+    `column` and `sheet` are --profile-column and --profile-sheet.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"profile is {show(path)}; give the path of a table.")
     if not isinstance(sheet, str | None):
         raise InputError(f"profile_sheet is {show(sheet)}; give its name.")
+    if time_format is not None:
+        check_time_format(time_format)
     seconds = None if interval is None else read_interval(interval)
     chosen = read_pairs(column or (), FLAG, "total=Load")
     headings = Headings(replace(case, profile=None), [heading for _, heading in chosen])
@@ -69,7 +74,9 @@ def read_profile(
                 "its own changes, with `etdgt node --feed -`."
             )
         with open_table(Path(path), wanted, encoding, sheet) as table:
-            profile, lines = _profile(table, headings, chosen, seconds, findings, progress)
+            profile, lines = _profile(
+                table, headings, chosen, seconds, time_format, findings, progress
+            )
     given = "" if seconds is None else spell_length(seconds)
     return replace(profile, interval=given, notes=notes_on(path, lines, findings.warnings))
 
@@ -79,17 +86,19 @@ def _profile(
     headings: Headings,
     chosen: Chosen,
     seconds: float | None,
+    time_format: str | None,
     findings: Findings,
     progress: Progress,
 ) -> tuple[Profile, list[str]]:
     """The profile, and the lines that say what was read."""
     case = headings.case
-    table = reshaped(table, headings.is_known)
+    doubt_unread(table, findings)
+    table = reshaped(table, headings.is_known, findings)
     progress(_SPLIT, "finding the columns")
     with at(f"line {table.line}"):
-        roles = assign_roles(table, headings, chosen, findings)
+        roles = assign_roles(table, headings, chosen, time_format, findings)
     progress(_NAMED, "parsing the times")
-    rows = gather(table, roles, findings)
+    rows = gather(table, roles, time_format, findings)
     progress(_GATHERED, "reading the numbers")
     series = read_series(rows, roles, headings, findings)
     progress(_NUMBERED, "putting the intervals in order")
@@ -112,5 +121,6 @@ def _profile(
     doubts.doubt_blanks(series, findings)
     doubts.doubt_meanings(series, headings, table.line, findings)
     doubts.doubt_regions(unscaled, series, table.line, findings)
+    doubts.doubt_demands(profile, series, findings)
     doubts.doubt_scale(profile, findings)
     return profile, account(profile, rows, roles, series, peaks) + timeline.remarks

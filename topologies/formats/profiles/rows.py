@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -15,18 +14,13 @@ from topologies.formats.profiles import words
 from topologies.formats.profiles.clock import may_come_twice
 from topologies.formats.profiles.columns import Roles
 from topologies.formats.profiles.headings import FLAG
+from topologies.formats.profiles.spellings import in_iso_form, spelt_out
 from topologies.formats.profiles.stamps import Stamps, parse_stamps
-from topologies.formats.sheets.cells import Table, Uncomputed, cell_id
+from topologies.formats.sheets.cells import Table, Uncomputed, cell_id, shape
 from topologies.formats.sheets.findings import Findings, quoted
 from topologies.formats.sheets.survey import is_number, joined, numbered
 from topologies.formats.sheets.totals import says_total
 
-_STATISTIC = re.compile(
-    r"(?i)\b(min|max|minimum|maximum|peak|low(est)?|high(est)?|average|avg|mean|median|std|count)\b"
-)
-# A time that has lost its format in Excel: the days from its epoch, to a year from 1982 to 2064.
-_SERIAL = re.compile(r"[345]\d{4}([.,]\d+)?")
-_EXCEL_EPOCH = datetime(1899, 12, 30)
 # Operators repeat a row now and then. With more than this share, a column of zones is missing.
 _MOST_REPEATS = 0.1
 
@@ -36,7 +30,7 @@ class Rows:
     """The rows that hold data. Each belongs to one of `times`, and one of `zones`.
 
     `interval` and `zone` give those for each row. A table with no zones has one, with no name.
-    `stamps` are the times, if they could be parsed.
+    `stamps` are the times, if they could be parsed. If only most could, `stray` is one of the rest.
     """
 
     table: Table
@@ -46,9 +40,10 @@ class Rows:
     interval: Ints
     zones: list[str]
     zone: Ints
+    stray: int | None
 
 
-def gather(table: Table, roles: Roles, findings: Findings) -> Rows:
+def gather(table: Table, roles: Roles, time_format: str | None, findings: Findings) -> Rows:
     """Intervals are in the order of the file."""
     table, labels = _with_data_only(table, roles, findings)
     lines = np.array([line for line, _ in table.rows], np.int64)
@@ -58,12 +53,14 @@ def gather(table: Table, roles: Roles, findings: Findings) -> Rows:
         if not label.isprintable():
             with at(f"line {line}"):
                 text(label, "time")
-    stamps, stray = parse_stamps(_spelt_out(distinct, [table.headings[p] for p in roles.time]))
-    if stray is not None:
+    if time_format:
+        distinct = in_iso_form(distinct, first_lines.tolist(), time_format)
+        stamps, stray = parse_stamps(distinct)
+    else:
+        stamps, stray = _parsed(distinct, [table.headings[position] for position in roles.time])
+    if stray is not None and roles.zone:
         odd = f"{show(distinct[stray])} is not a time like the others."
-        if roles.zone:
-            raise InputError(f"line {first_lines[stray]}: {odd} Correct it.")
-        findings.warn([first_lines[stray]], f"{odd} So all are labels, in the order of the file.")
+        raise InputError(f"line {first_lines[stray]}: {odd} Correct it.")
     zones, zone, interval = [""], np.zeros_like(time), np.arange(len(time))
     if roles.zone:
         zones, zone = _zones(table, roles.zone, lines)
@@ -72,7 +69,16 @@ def gather(table: Table, roles: Roles, findings: Findings) -> Rows:
     if len(time_of) * len(zones) > MAX_NUMBERS:
         raise InputError(f"times by zones make more than {MAX_NUMBERS:,} values, the limit.")
     times = [distinct[place] for place in time_of.tolist()]
-    return Rows(table, lines, times, stamps and stamps.take(time_of), interval, zones, zone)
+    stray = None if stray is None else times.index(distinct[stray])
+    return Rows(table, lines, times, stamps and stamps.take(time_of), interval, zones, zone, stray)
+
+
+def _parsed(labels: list[str], headings: list[str]) -> tuple[Stamps | None, int | None]:
+    """Under Year, Day and Hour, 2031 1 5 only looks like a date."""
+    are_counts = len(headings) == 3 and re.fullmatch(r"\d{1,4} \d+ \d\d?", labels[0])
+    if are_counts and words.says_time(headings[-1]) and not words.says_calendar(headings[-1]):
+        return None, None
+    return parse_stamps(spelt_out(labels, headings))
 
 
 def _with_data_only(table: Table, roles: Roles, findings: Findings) -> tuple[Table, list[str]]:
@@ -115,12 +121,12 @@ def _notes(labels: Sequence[str], has_numbers: Callable[[int], bool]) -> list[in
     first = next(filter(has_numbers, rows), 0)
     last = next(filter(has_numbers, reversed(rows)), rows[-1])
     outside = [*rows[:first], *rows[last + 1 :]]
-    shapes = {_shape(label) for label in set(labels[first : last + 1])} if outside else set()
+    shapes = {shape(label) for label in set(labels[first : last + 1])} if outside else set()
     # A first row with no numbers stands for the case as it is, under any label but a blank one.
     return [
         row
         for row in outside
-        if _shape(labels[row]) not in shapes and (row > last or not re.search(r"\w", labels[row]))
+        if shape(labels[row]) not in shapes and (row > last or not re.search(r"\w", labels[row]))
     ]
 
 
@@ -136,26 +142,8 @@ def _summaries(labels: Sequence[str]) -> dict[str, None]:
         label
         for label in worded
         if by_words[label] in totals
-        or (is_numbered and label in digitless and _STATISTIC.search(label))
+        or (is_numbered and label in digitless and words.says_summary(label))
     )
-
-
-def _shape(time: str) -> str:
-    return re.sub(r"\d+([.,]\d+)?", "0", re.sub(r"[^\W\d]+", "a", time))
-
-
-def _spelt_out(labels: list[str], headings: Sequence[str]) -> list[str]:
-    """Columns for the hour and the minute become a clock time, and so do Excel's own numbers."""
-    are_days = all(map(_SERIAL.fullmatch, labels)) and not words.seconds_in(headings[-1])
-    if are_days and not all(map(str.isdigit, labels)):
-        days = (float(label.replace(",", ".")) for label in labels)
-        return [str(_EXCEL_EPOCH + timedelta(minutes=round(day * 24 * 60))) for day in days]
-    if [words.seconds_in(heading) for heading in headings[-2:]] != [3600, 60]:
-        return labels
-    return [
-        re.sub(r"(\d+) (\d\d?)$", lambda found: f"{found[1]}:{found[2]:0>2}", label)
-        for label in labels
-    ]
 
 
 def _zones(table: Table, positions: Sequence[int], lines: Ints) -> tuple[list[str], Ints]:

@@ -8,13 +8,17 @@ from node.arrays import Array, Flags, Ints
 from node.errors import InputError
 from topologies.checks.values import show
 from topologies.formats.profiles import words
-from topologies.formats.profiles.columns import ROUNDING, Roles
+from topologies.formats.profiles.columns import Roles
+from topologies.formats.profiles.evidence import sum_among
 from topologies.formats.profiles.headings import FLAG, Headings, Target
 from topologies.formats.profiles.rows import Rows
 from topologies.formats.sheets.findings import Findings, quoted
 from topologies.formats.sheets.headings import matching
 from topologies.formats.sheets.numbers import read_numbers
 from topologies.formats.sheets.survey import NO_VALUE
+
+# A system's load may exceed that of its zones by this share, which is lost on the way.
+_LOSSES = 0.05
 
 
 @dataclass(frozen=True)
@@ -121,12 +125,14 @@ def _by_zone(
             chosen.append(part)
         else:
             if target.column.resources == range(headings.case.resources):
-                target = headings.read(role + part.target.column.heading.removeprefix("total"))
+                target = headings.read(
+                    role + part.target.column.heading.removeprefix(headings.total)
+                )
             own.append(replace(part, target=target))
     if chosen or not others:
         return own + chosen
     demands = [replace(p, target=others[0].target) for p in own if p.target.column.kind != "max"]
-    return own + _counted_once(others + demands, findings)
+    return own + _counted_once(others + demands, headings.total, findings)
 
 
 def _zone_roles(zones: list[str], roles: Roles) -> dict[str, str]:
@@ -143,26 +149,32 @@ def _zone_roles(zones: list[str], roles: Roles) -> dict[str, str]:
     return given
 
 
-def _counted_once(parts: list[Series], findings: Findings) -> list[Series]:
-    """PJM and CAISO list their whole systems among their zones."""
+def _counted_once(parts: list[Series], total: str, findings: Findings) -> list[Series]:
+    """PJM and CAISO list their whole systems among their zones, and the EIA other quantities."""
     if len(parts) < 2:
         return parts
     values = np.array([part.values for part in parts])
-    known = np.where(np.isfinite(values), values, 0.0)
-    largest = int(known.sum(axis=1).argmax())
-    rest = np.delete(known, largest, axis=0).sum(axis=0)
-    agrees = (abs(known[largest] - rest) <= ROUNDING * abs(rest))[rest != 0]
-    has_parts = (np.count_nonzero(known, axis=0) > 2).any()
-    is_sum = has_parts and 2 * agrees.sum() > len(agrees)
-    wholes = [place for place, part in enumerate(parts) if words.says_whole(part.zone)]
-    if is_sum and largest in wholes:
-        return [parts[largest]]
-    if not (is_sum or wholes):
+    largest = parts[int(np.where(np.isfinite(values), values, 0.0).sum(axis=1).argmax())]
+    is_sum = sum_among(values) is not None
+    wholes = [part for part in parts if words.says_whole(part.zone)]
+    loads = [p for p in parts if not (words.says_forecast(p.zone) or words.says_no_load(p.zone))]
+    if len(loads) < len(parts):
+        cause = "Not all the zones seem to be loads."
+        evident = loads if len(loads) == 1 and words.says_load(loads[0].zone) else []
+    elif is_sum and words.says_whole(largest.zone):
+        return [largest]
+    elif is_sum or wholes:
+        cause = "One zone seems to include others, so their sum would count load twice."
+        evident = [largest] if is_sum or [p.zone for p in wholes] == [largest.zone] else []
+    else:
+        if sum_among(values, _LOSSES) is not None:
+            findings.warnings.append(
+                f"the zone {show(largest.zone)} is nearly the sum of the others, and is added to "
+                f"them. If it includes them, add {findings.giving(total, [largest.zone])}"
+            )
         return parts
-    whole = parts[largest if is_sum else max(wholes, key=lambda place: known[place].sum())]
-    findings.offer(
-        f"The zone {show(whole.zone)} seems to include others, so their sum would count load "
-        f"twice. Name each zone to add up, from {quoted((p.zone for p in parts), 40)}.",
-        findings.giving("total", [whole.zone]),
-    )
-    return [whole]
+    cause += f" Name each zone to add up, from {quoted((part.zone for part in parts), 40)}."
+    if not evident:
+        raise findings.question(cause, findings.giving(total, ["ZONE"]))
+    findings.offer(cause, findings.giving(total, [evident[0].zone]))
+    return evident

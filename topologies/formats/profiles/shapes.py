@@ -6,15 +6,24 @@ from dataclasses import replace
 
 from node.errors import InputError
 from topologies.checks.values import show
+from topologies.formats.profiles import words
 from topologies.formats.profiles.stamps import DATE, MIDNIGHT
+from topologies.formats.sheets.account import doubt_unused
 from topologies.formats.sheets.cells import Table
+from topologies.formats.sheets.findings import Findings
 from topologies.formats.sheets.headings import with_units_row
-from topologies.formats.sheets.survey import mostly, some_cells
+from topologies.formats.sheets.survey import NO_VALUE, mostly, some_cells
 
-_TIME_OF_DAY = re.compile(r"(?i)(\d\d?:\d\d)(?::00)?|(?:he|hr|hour|h)[ _]?(\d\d?)")
+_CLOCK = r"\d\d?:\d\d(?: ?[ap]m)?"
+_TIME_OF_DAY = re.compile(
+    rf"(?i)({_CLOCK}(?: ?[-–~] ?{_CLOCK})?)(?::00)?"
+    r"|(?:he|hr|hour|h)[ _]?(\d\d?)|(\d\d?) ?(?:h|[時时시])"
+)
+_NUMBERED = re.compile(r"(?i)(?:s?p|period|q|t|hh)?[ _]?([0-9]{1,3})")
 # A row of data has a few times at most, as a range does.
 _FEWEST_ACROSS = 6
-_NUMBERED_HOURS = (range(24), range(1, 25))
+# The periods of a day, and of one on which the clocks go back.
+PERIODS_A_DAY = (24, 25, 48, 50, 96, 100, 288)
 # AEMO's reports start each line with I for a header or D for data, and three names of its table.
 _TAGS = 4
 
@@ -24,7 +33,7 @@ def has_times_across(cells: Sequence[str]) -> bool:
     return sum(bool(_TIME_OF_DAY.fullmatch(cell)) for cell in cells[:100]) >= _FEWEST_ACROSS
 
 
-def reshaped(table: Table, is_known: Callable[[str], bool]) -> Table:
+def reshaped(table: Table, is_known: Callable[[str], bool], findings: Findings) -> Table:
     """Each row keeps the line that it came from. `is_known` tells the ids among the headings."""
     if table.headings[0] == "I" and table.rows[0][1][:_TAGS] == ["D", *table.headings[1:_TAGS]]:
         tags = table.rows[0][1][:_TAGS]
@@ -38,39 +47,75 @@ def reshaped(table: Table, is_known: Callable[[str], bool]) -> Table:
             f"line {table.line}: the times run across, from {show(table.headings[0])}. Add a "
             "first column that gives each row's date, or what it holds."
         )
-    before = range(min(times))
-    for position in before:
-        if mostly(DATE, some_cells(table, position)):
-            return _day_after_day(table, times, position)
+    others = [
+        position
+        for position, heading in enumerate(table.headings)
+        if position not in times and not (position > min(times) and words.says_summary(heading))
+    ]
+    if any(_holds_days(table, position) for position in range(min(times))):
+        return _day_after_day(table, times, others)
+    return _turned(table, times, others, findings)
+
+
+def _holds_days(table: Table, position: int) -> bool:
+    heading, cells = table.headings[position], some_cells(table, position)
+    if not mostly(DATE, cells):
+        return words.says_time(heading) and words.says_calendar(heading)
+    return not re.search(r"\d:\d\d", " ".join(MIDNIGHT.sub("", cell) for cell in cells))
+
+
+def _times_across(table: Table) -> dict[int, str]:
+    """The clock time or the period of each column that has one. Bare numbers need dates."""
+    names = table.headings
+    if has_times_across(names):
+        found = {p: time for p, name in enumerate(names) if (time := _TIME_OF_DAY.fullmatch(name))}
+        if any(time[1] for time in found.values()):
+            return {p: time[1] or f"{time[2] or time[3]:0>2}:00" for p, time in found.items()}
+        numbers = {position: int(time[2] or time[3]) for position, time in found.items()}
+    else:
+        numbers = {p: int(n[1]) for p, name in enumerate(names) if (n := _NUMBERED.fullmatch(name))}
+        is_a_day = len(numbers) in PERIODS_A_DAY and counts_up(list(numbers.values()))
+        if not (is_a_day and any(_holds_days(table, p) for p in range(min(numbers)))):
+            return {}
+    # A column for a 25th hour is blank on all days but one.
+    numbers = {
+        p: n for p, n in numbers.items() if n != 25 or len(numbers) > 25 or some_cells(table, p)
+    }
+    if max(numbers.values()) > 24:
+        return {position: str(number) for position, number in numbers.items()}
+    return {position: f"{number:02}:00" for position, number in numbers.items()}
+
+
+def counts_up(numbers: list[int]) -> bool:
+    """Whether these count from 0 or from 1."""
+    return numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+
+
+def _day_after_day(table: Table, times: dict[int, str], others: list[int]) -> Table:
+    rows = [
+        (line, [*(cells[other] for other in others), time, cells[position]])
+        for line, cells in table.rows
+        for position, time in times.items()
+        if cells[position] not in ("", *NO_VALUE) or time != "25:00"
+    ]
+    return replace(
+        table, headings=[*(table.headings[p] for p in others), "time", "load"], rows=rows
+    )
+
+
+def _turned(table: Table, times: dict[int, str], others: list[int], findings: Findings) -> Table:
+    """Each row becomes a column, which the cell before its first time names."""
+    before = min(times) - 1
+    names, heading = [cells[before] for _, cells in table.rows], table.headings[before]
+    doubt_unused(table, [p for p in others if p != before], findings)
+    if all(map(str.isdigit, names)) and not words.says_zone(heading):
+        findings.warn(
+            [table.line],
+            f"the numbers under {show(heading)} are read as agents' ids. If they are days, head "
+            "the column 'day', and if they are ids, 'id'.",
+        )
     rows = [
         (table.line, [time, *(cells[position] for _, cells in table.rows)])
         for position, time in times.items()
     ]
-    names = [cells[before[-1]] for _, cells in table.rows]
     return replace(table, headings=["time", *names], rows=rows)
-
-
-def _times_across(table: Table) -> dict[int, str]:
-    """The clock time of each column that has one. Bare numbers are hours only beside dates."""
-    if has_times_across(table.headings):
-        found = enumerate(map(_TIME_OF_DAY.fullmatch, table.headings))
-        return {position: time[1] or f"{time[2]:0>2}:00" for position, time in found if time}
-    numbers = {p: name for p, name in enumerate(table.headings) if name.isdigit()}
-    if list(numbers.values()) in [list(map(str, hours)) for hours in _NUMBERED_HOURS]:
-        firsts = [MIDNIGHT.sub("", cell) for cell in some_cells(table, 0)]
-        if firsts and all(map(DATE.fullmatch, firsts)):
-            return {position: f"{name:0>2}:00" for position, name in numbers.items()}
-    return {}
-
-
-def _day_after_day(table: Table, times: dict[int, str], date: int) -> Table:
-    """A column for a 25th hour is blank on all days but one."""
-    others = [position for position in range(min(times)) if position != date]
-    rows = []
-    for line, cells in table.rows:
-        day, rest = MIDNIGHT.sub("", cells[date]), [cells[other] for other in others]
-        for position, time in times.items():
-            if cells[position] or time != "25:00":
-                rows.append((line, [f"{day} {time}", *rest, cells[position]]))
-    headings = ["time", *(table.headings[other] for other in others), "load"]
-    return replace(table, headings=headings, rows=rows)

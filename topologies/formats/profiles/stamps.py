@@ -11,6 +11,7 @@ import numpy as np
 
 from node.arrays import Ints
 from topologies.formats.profiles.dates import DAY, HOUR, readings_of
+from topologies.formats.profiles.spellings import COMPACT_DATE
 
 # Hours ahead of UTC. Only differences count, so it does no harm that CST is China's too.
 ZONES = {
@@ -26,9 +27,11 @@ _DATES = (
     r"\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?",
     r"\d\d?\.?[- ]?[^\W\d]{3,9}\.?[- ]?\d\d(\d\d)?",
     r"[^\W\d]{3,9}\.? \d\d?,? \d{4}",
+    r"\d{4} ?[年년] ?\d\d? ?[月월] ?\d\d?",
+    rf"^{COMPACT_DATE}(?:\d\d){{0,3}}(?![.,])",
 )
 DATE = re.compile(rf"(?<![\d.,])({'|'.join(_DATES)})(?!\d)")
-CLOCK = re.compile(r"\d:[0-5]\d")
+CLOCK = re.compile(r"\d(:[0-5]\d|[時时시]$)")
 MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
 CLOCK_OR_DATE = re.compile(rf"{DATE.pattern}|\d?{CLOCK.pattern}")
 _CLOCK = re.compile(

@@ -8,16 +8,21 @@ from node.errors import InputError
 from topologies.checks.values import show
 from topologies.formats.profiles import words
 from topologies.formats.profiles.headings import Headings
+from topologies.formats.profiles.shapes import PERIODS_A_DAY, counts_up
+from topologies.formats.profiles.spellings import moment_of
 from topologies.formats.profiles.stamps import CLOCK, DATE, MIDNIGHT, ZONES
 from topologies.formats.sheets.cells import Table
 from topologies.formats.sheets.survey import holds_numbers, joined, mostly, some_cells
 
 _OFFSET = re.compile(rf"^({'|'.join(ZONES)}|[-+]\d\d:\d\d)$")
+_BARE_HOUR = re.compile(r"\dT\d\d|^\d{8}[_ ]?\d\d")
 # Excel holds 24:00 as one whole day, which it counts from the last day of 1899.
 _EXCEL_DAY_ONE = re.compile(r"(1900-01-01|0?1[/.]0?1[/.]1900) (0?0:00(:00)?|12:00(:00)? AM)")
 
 
-def find_time(table: Table, headings: Headings, taken: Collection[int]) -> list[int]:
+def find_time(
+    table: Table, headings: Headings, taken: Collection[int], time_format: str | None
+) -> list[int]:
     """The positions of the time's columns, told by their headings or their cells.
 
     If nothing tells, it is the first column. `taken` are those that have another role.
@@ -29,7 +34,8 @@ def find_time(table: Table, headings: Headings, taken: Collection[int]) -> list[
         is_ours = headings.is_known(name) and (position, name.lower()) != (first, "time")
         if not (position in taken or is_ours or (name and headings.is_remark(name))):
             kinds.setdefault(_kind(name, some_cells(table, position)), []).append(position)
-    if found := _fewest_columns(table, kinds):
+    found = _fewest_columns(table, kinds)
+    if found := (time_format and _in_format(table, found, taken, time_format)) or found:
         return found
     has_index = first > 0 and any(table.column(first - 1))  # pandas gives its index no heading.
     if has_index and (headings.is_known(names[first]) or holds_numbers(table, first)):
@@ -47,6 +53,7 @@ def _kind(heading: str, cells: Sequence[str]) -> str:
     cells = [_EXCEL_DAY_ONE.sub("24:00", cell) for cell in cells if len(cell) < 100]
     has_clock = mostly(CLOCK, cells)
     if mostly(DATE, cells):
+        has_clock = has_clock or mostly(_BARE_HOUR, cells)
         return "stamp" if has_clock and not all(map(MIDNIGHT.search, cells)) else "date"
     if has_clock:
         return "clock"
@@ -71,8 +78,35 @@ def _fewest_columns(table: Table, kinds: dict[str, list[int]]) -> list[int]:
         days = dates[:1] or [p for p in parts if words.says_calendar(names[p])]
         return days + _start_and_end(names, clocks) + offsets[:1]
     if dates:
-        return dates[:1] + [p for p in parts if not words.says_calendar(names[p])]
+        periods = [p for p in parts if not words.says_calendar(names[p])]
+        others = (p for p in kinds.get("other", []) if _counts_periods(table, p))
+        return dates[:1] + (periods or list(others)[:1])
     return parts
+
+
+def _counts_periods(table: Table, position: int) -> bool:
+    """Whether a column counts through a day, whatever language its heading is in."""
+    cells = list(dict.fromkeys(table.column(position)))
+    if len(cells) not in PERIODS_A_DAY or words.says_zone(table.headings[position]):
+        return False
+    is_count = all(re.fullmatch("[0-9]{1,3}", cell) for cell in cells)
+    return is_count and position > 0 and counts_up(list(map(int, cells)))
+
+
+def _in_format(table: Table, found: list[int], taken: Collection[int], form: str) -> list[int]:
+    """The columns that were found if they have the user's format, or else any others that do."""
+    top = replace(table, rows=table.rows[:3])
+    free = [position for position in range(min(len(table.headings), 30)) if position not in taken]
+    runs = (free[start : start + width] for width in range(1, 7) for start in range(len(free)))
+    for positions in filter(None, [found, *runs]):
+        if any(moment_of(label, form) for label in time_labels(top, positions)):
+            return positions
+    return []
+
+
+def is_time(table: Table, position: int) -> bool:
+    """Whether a column gives a time or a part of one, as those beside the chosen one may."""
+    return _kind(table.headings[position], some_cells(table, position)) != "other"
 
 
 def _start_and_end(names: Sequence[str], positions: Sequence[int]) -> list[int]:

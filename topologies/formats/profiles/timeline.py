@@ -7,15 +7,16 @@ import numpy as np
 from node.arrays import Array, Ints
 from topologies.checks.values import show
 from topologies.formats.profiles import words
-from topologies.formats.profiles.clock import Clock, measure, never_happened, with_interval
+from topologies.formats.profiles.clock import measure, never_happened, with_interval
 from topologies.formats.profiles.columns import Roles
-from topologies.formats.profiles.dates import DAY, spell_day
-from topologies.formats.profiles.headings import FLAG
+from topologies.formats.profiles.dates import spell_day
+from topologies.formats.profiles.labels import USE_A_FORMAT, clock_of_labels
 from topologies.formats.profiles.rows import Rows
 from topologies.formats.profiles.series import Series
 from topologies.formats.profiles.stamps import Stamps
 from topologies.formats.sheets.findings import Findings, name_lines
-from topologies.formats.sheets.survey import value
+
+_LONGEST = 32 * 24  # In hours.
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,14 @@ def arrange(
     headings = [rows.table.headings[position] for position in roles.time]
     kept, remarks = np.arange(len(lines)), []
     if rows.stamps is None:
-        clock = _clock_of_labels(rows.times, headings, seconds)
+        clock = clock_of_labels(rows.times, headings, seconds, rows.stray)
     else:
-        if skipped := never_happened(rows.stamps, np.flatnonzero(is_empty)):
+        is_idle = is_empty
+        if not roles.ours or rows.stamps.periods is not None:  # Operators fill such rows with 0.
+            is_idle = np.count_nonzero(np.nan_to_num([each.values for each in series]), axis=0) == 0
+        if skipped := never_happened(rows.stamps, np.flatnonzero(is_idle)):
             kept = np.delete(kept, skipped)
-            remarks.append(f"left out: {name_lines(lines[skipped])}, which the clocks skipped.")
+            remarks.append(f"left out: {name_lines(lines[skipped])}, for an hour that never was.")
         clock = measure(
             rows.stamps.take(kept),
             is_ending=any(map(words.says_end, headings)),
@@ -51,6 +55,11 @@ def arrange(
     for doubt, about in clock.doubts.items():
         findings.warn(lines[kept[about]], doubt)
     order, hours = kept[clock.order], with_interval(clock, seconds)
+    if hours is not None and not seconds:
+        too_long = (
+            f"the interval lasts over a month. If it should not, check the dates. {USE_A_FORMAT}"
+        )
+        findings.warn(lines[order[hours > _LONGEST]], too_long)
     if (np.diff(order) < 0).any():
         remarks.append("the rows were put in order of time.")
     if not roles.ours and not is_empty.all():
@@ -62,30 +71,9 @@ def arrange(
     return Timeline(order, hours, remarks)
 
 
-def _clock_of_labels(times: list[str], headings: list[str], seconds: float | None) -> Clock:
-    """Labels keep the order of the file. Numbers under a heading such as Hour give lengths."""
-    clock = Clock(np.arange(len(times)))
-    unit = words.seconds_in(headings[-1])
-    if unit and not seconds:
-        counts = np.array([value(time.rpartition(" ")[2]) for time in times], float) * unit
-        # A step of over a day would mean that 100 and 200 stand for 01:00 and 02:00.
-        if (abs(counts) < 1e15).all() and len(times) > 1 and np.median(np.diff(counts)) <= DAY:
-            counted = measure(Stamps(counts.round().astype(np.int64), has_dates=False))
-            if len(headings) == 1 or (counted.order == clock.order).all():
-                return counted
-    repeats = [row for row in range(1, len(times)) if times[row] == times[row - 1]]
-    clock.doubt(
-        "the time is that of the row above, and each is still an interval. If the rows are zones, "
-        f"name the column that tells them apart, as in {FLAG} zone=HEADING.",
-        np.array(repeats, np.int64),
-    )
-    return clock
-
-
 def _day_or_month(times: list[str], stamps: Stamps) -> str:
     last = int(stamps.times.argmax())
     return (
-        "nothing in the dates tells the day from the month. They are read so that "
-        f"{show(times[last])} is on {spell_day(stamps.times[last])}. If that is wrong, write the "
-        "year first."
+        "nothing in the dates tells the order of day, month and year. They are read so that "
+        f"{show(times[last])} is on {spell_day(stamps.times[last])}. {USE_A_FORMAT}"
     )

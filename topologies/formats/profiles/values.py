@@ -11,7 +11,8 @@ from node.errors import InputError
 from topologies.case import Case, Profile
 from topologies.checks.limits import MAX_MAGNITUDE
 from topologies.checks.values import show
-from topologies.formats.profiles.columns import ROUNDING
+from topologies.formats.profiles.evidence import ROUNDING
+from topologies.formats.profiles.headings import total_heading
 from topologies.formats.profiles.series import Series
 from topologies.profile import Column
 
@@ -205,7 +206,7 @@ def scaled_to(profile: Profile, peaks: Sequence[float]) -> tuple[Profile, Array]
                 f"--demand cannot scale a peak of {before[k]:.12g} to {peaks[k]:.12g}."
             )
         if not has_total and (profile.case.demand * profile.free)[:, k].any():
-            heading = f"total@{k + 1}" if len(resources) > 1 else "total"
+            heading = total_heading(profile.case) + (f"@{k + 1}" if len(resources) > 1 else "")
             pairs.append((Column(heading, "total", 0, range(k, k + 1)), total))
     factors = np.divide(peaks, before, out=np.ones(len(before)), where=before != 0)
     scaled: list[tuple[Column, Array]] = []

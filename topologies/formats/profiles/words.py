@@ -1,4 +1,4 @@
-"""What the headings of other people's files suggest. None of this chooses a column of numbers."""
+"""What the headings of other people's files suggest. None of this chooses a column unasked."""
 
 import re
 
@@ -6,10 +6,10 @@ from topologies.formats.profiles.dates import HOUR
 from topologies.formats.sheets.totals import says_total
 
 _HOUR = "hours?|hrs?|stunde|heure|hora|uur"
-_CALENDAR = "year|yr|month|week|day|jahr|monat|tag"
+_CALENDAR = "year|yr|month|week|day|date|jahr|monat|tag|datum|fecha"
 _TIME = (
-    f"{_CALENDAR}|{_HOUR}|time|date|minute|second|period|interval|snapshot|step|slot|zeit|datum"
-    "|temps|fecha|tijd|время|时间"
+    f"{_CALENDAR}|{_HOUR}|time|minute|second|period|interval|snapshot|step|slot|zeit"
+    "|temps|tijd|время|时间"
 )
 # Words that say which time is meant. With any other, as in Day ahead forecast, it is no time.
 _WHICH = (
@@ -26,12 +26,15 @@ _ZONE = re.compile(
     r"|subba|respondent|gebiet|zona)s?\b"
 )
 _LOAD = re.compile(r"load|demand|consum|last\b|verbrauch|\b(nd|consommation|[kmg]w)\b")
-_MEASURED = re.compile(r"actual|current|metered|total|system|national|^nd$")
-_NOT_LOAD = re.compile(
-    r"price|cost|curtail|\b(rrp|lb?mp|eur|usd|temp(erature)?|solar|wind|pv|generation|response|type"
-    r"|segment|code|ptid|id)\b"
+# What operators publish beside a load: some has no bearing on it, and some may have.
+_ASIDE = re.compile(
+    r"price|cost|\b(rrp|lb?mp|eur|usd|temp(erature)?|humidity|holiday|type|segment|code|ptid|id)\b"
 )
-_WHOLE = re.compile(r"\b(rto|\w{0,3}iso|system|ercot|pjm|national)\b")
+_SUPPLY = re.compile(r"curtail|\b(solar|wind|pv|generation|response|interchange)\b")
+_STATISTIC = re.compile(
+    r"(?i)\b(min|max|minimum|maximum|peak|low(est)?|high(est)?|average|avg|mean|median|std|count)\b"
+)
+_WHOLE = re.compile(r"\b(rto|\w{0,3}iso|system|ercot|pjm|national|us48)\b")
 
 
 def _words(heading: str) -> str:
@@ -100,15 +103,23 @@ def says_load(heading: str) -> bool:
 
 def says_no_load(heading: str) -> bool:
     """Whether a heading has a word for something else that operators publish, such as a price."""
-    return bool(_NOT_LOAD.search(_words(heading)))
+    return bool(_ASIDE.search(_words(heading)) or _SUPPLY.search(_words(heading)))
 
 
-def likeness_to_load(heading: str) -> int:
-    """Orders the columns that could be offered as the total. What was measured comes first."""
-    words = _words(heading)
-    is_forecast = bool(re.search("forecast|ahead|prognos", words))
-    likeness = 3 * says_load(heading) + bool(_MEASURED.search(words)) - 2 * is_forecast
-    return likeness - 5 * says_no_load(heading)
+def says_aside(heading: str) -> bool:
+    """Whether a heading is for numbers that are no power at all: a price, a code or a time."""
+    is_power = says_load(heading) or power_unit(heading)
+    return says_time(heading) or (bool(_ASIDE.search(_words(heading))) and not is_power)
+
+
+def says_forecast(heading: str) -> bool:
+    """Whether a heading has a word for a forecast."""
+    return bool(re.search("forecast|ahead|prognos", _words(heading)))
+
+
+def says_summary(label: str) -> bool:
+    """Whether a label has a word for a total or a statistic."""
+    return says_total(label) or bool(_STATISTIC.search(label))
 
 
 def power_unit(heading: str) -> str:

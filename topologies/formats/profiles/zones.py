@@ -62,7 +62,7 @@ def find_zone(
 
 def _may_be_codes(table: Table, position: int, numeric_columns: int) -> bool:
     """Whole numbers may stand for zones, if that leaves another column to be the load."""
-    is_load = numeric_columns == 1 or words.likeness_to_load(table.headings[position]) > 0
+    is_load = numeric_columns == 1 or words.says_load(table.headings[position])
     is_place = words.says_zone(table.headings[position])
     return (is_place or not is_load) and all(map(str.isdigit, some_cells(table, position)))
 

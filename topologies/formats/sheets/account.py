@@ -40,13 +40,17 @@ def account_of_columns(
 
 
 def doubt_unused(table: Table, unknown: Iterable[int], findings: Findings) -> None:
-    """Warn of the `unknown` columns, the other sheets and the lines above, if they hold numbers."""
+    """Warn of those `unknown` columns that hold numbers."""
     if names := [table.headings[p] for p in unknown if holds_digits(table, p)]:
         findings.warn(
             [table.line],
             f"the numbers under {quoted(names)} are not used. If they matter, give them a role. "
             f"If not, add {findings.giving('ignore', names[:_MOST_NAMES])}",
         )
+
+
+def doubt_unread(table: Table, findings: Findings) -> None:
+    """Warn of the numbers on other sheets, and above the header."""
     if table.unread_sheets:
         findings.warnings.append(
             f"only the sheet {show(table.sheet)} is read, and not the numbers on "

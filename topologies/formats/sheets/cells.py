@@ -15,9 +15,10 @@ from topologies.checks.values import show
 HEADER_WITHIN = 50
 # Even a workbook yields this many rows in well under a second.
 _PROGRESS_EVERY = 2_000
-# The most rows below a header that is only that of a preamble.
-_PREAMBLE_ROWS = 2
-_STARTS_NUMBER = re.compile(r"[-+]?\d[\d.,:/ -]*$")
+# The most rows of a preamble that has a header of its own.
+_PREAMBLE_ROWS = 12
+_WORD = re.compile(r"^(?!NA$|null$|NULL$)\D*[^\W\d_]{2}")
+_NUMERIC = re.compile(r"[-+]?\d[\d.,:/ -]*$")
 # What a spreadsheet shows for a formula that failed.
 ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A)")
 
@@ -152,25 +153,31 @@ def collect(
 
 
 def _past_preamble(top: Sequence[Row], header: int, wanted: Wanted) -> int:
-    """The header's place. A report may open with a small table of its own, in any language."""
+    """The header's place. A report may open with small tables of its own, in any language.
+
+    A later line of words takes over if it is wider, or if it parts two kinds of rows.
+    """
     start = next(place for place, (line, _) in enumerate(top) if line >= header)
-    for place, (_, cells) in enumerate(top[:-1]):
-        if not start < place <= start + _PREAMBLE_ROWS + 1:
-            continue
+    rows = [[cell for cell in cells if cell] for _, cells in top]
+    for place in range(start + 1, min(start + _PREAMBLE_ROWS, len(top) - 1)):
+        above, cells, below = rows[place - 1 : place + 2]
         if wanted.fits(uncommented(top[start][1])):
             break
-        words = [cell for cell in cells if re.search(r"[^\W\d_]{2}", cell)]
-        if any(map(_STARTS_NUMBER.match, cells)) or _is_comment(cells) or not wanted.score(cells):
+        if not all(map(_WORD.search, cells)) or _is_comment(cells) or not wanted.score(cells):
             continue
-        width = sum(map(bool, top[start][1]))
-        has_values = any(map(_STARTS_NUMBER.match, top[start + 1][1]))
-        if len(words) > width or (len(words) == width and has_values):
+        is_between = all(any(map(_NUMERIC.match, row)) for row in (above, below))
+        if len(cells) > len(rows[start]) or (is_between and shape(above[0]) != shape(below[0])):
             start = place
     return start
 
 
+def shape(cell: str) -> str:
+    """What cells of one kind have in common: each word is an a, and each number a 0."""
+    return re.sub(r"\d+([.,]\d+)?", "0", re.sub(r"[^\W\d]+", "a", cell))
+
+
 def _is_row_of_numbers(cells: Sequence[str]) -> bool:
-    numbers = [cell for cell in cells if _STARTS_NUMBER.match(cell)]
+    numbers = [cell for cell in cells if _NUMERIC.match(cell)]
     return len(numbers) > 1 and not _is_comment(cells)
 
 

@@ -30,7 +30,8 @@ class Findings:
 
     def offer(self, cause: str, options: str = "") -> None:
         """Note what is unclear, and the options that settle it."""
-        self.causes += [cause] if cause else []
+        if cause:  # The first follows the file's name, and the others a full stop.
+            self.causes.append((cause[0].upper() if self.causes else cause[0].lower()) + cause[1:])
         self.options += [options] if options else []
 
     def question(self, cause: str = "", options: str = "") -> InputError:

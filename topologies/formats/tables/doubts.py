@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from topologies.checks.values import show
-from topologies.formats.sheets.account import doubt_unused
+from topologies.formats.sheets.account import doubt_unread, doubt_unused
 from topologies.formats.sheets.cells import Table
 from topologies.formats.sheets.findings import Findings, quoted
 from topologies.formats.sheets.numbers import readings
@@ -21,6 +21,7 @@ _NO_GENERATOR = re.compile(r"(?i)((flexible|controllable) )?(load|demand|consume
 def doubt_columns(table: Table, header: Header, findings: Findings) -> None:
     """On whole columns that were passed over."""
     doubt_unused(table, header.unknown, findings)
+    doubt_unread(table, findings)
     warn = findings.warnings.append
     if ramps := quoted(table.headings[position] for position in header.idle_ramps):
         warn(
