@@ -61,6 +61,7 @@ class Site:
         self._given: SetPoint | None = None
         self._error: Exception | None = None
         self._handle = SiteHandle(own, load_plugins(plugins), self._hear)
+        self._handle.data.listeners_delay = self._backlog.delay
         # The node runs until we write to this pipe.
         lifeline, ours = os.pipe()
         self._ours: int | None = ours

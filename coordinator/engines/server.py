@@ -16,6 +16,7 @@ from coordinator.live.site_feeds import SiteFeeds
 from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.protocol.machine import Coordinator
 from coordinator.protocol.policy import MakePolicy
+from coordinator.protocol.stall import FIRST_NOTICE
 from coordinator.protocol.status import Status
 from coordinator.protocol.wait_for_all import WaitForAll
 from coordinator.results.folder import RunFolder
@@ -27,8 +28,8 @@ from node.transport.keys import Keys
 from node.transport.meter import Meter
 from topologies.checks.values import listing
 
-# Seconds before a stall is first mentioned, and between further mentions.
-FIRST_NOTICE, NOTICE_EVERY = 2.0, 3.0
+# Seconds between mentions of a stall.
+NOTICE_EVERY = 3.0
 # Seconds that nodes are given to hang up.
 PARTING = 0.5
 # Seconds between looks at the deadline, and at Ctrl-C.
@@ -163,8 +164,6 @@ class Server:
 
     def _status(self, now: float) -> Status:
         status = self._coordinator.status(now)
-        if self._coordinator.overdue(now) > FIRST_NOTICE:
-            status.stall = str(self._coordinator.stall(now))
         status.folder_fault = self._folder.fault if self._folder else ""
         return status
 

@@ -2,8 +2,9 @@
 
 It gives the interval loop a source, `site_feeds`, which checks the sites' `capacity` before any
 round. It gives the coordinator's machine a policy, `go_on_without`. That has parts for `bridging`
-the gap that a lost site leaves, for `replanning`, for `notices` to sites, and to
-`recover_from_sites` what a lost folder held.
+the gap that a lost site or a dead link leaves, for `link_health`, for `replanning`, for intervals
+that newer readings are `overtaking`, for `notices` to sites, and to `recover_from_sites` what a
+lost folder held.
 
 There is no socket and no clock here. May import anything in `coordinator` but `engines`.
 """

@@ -10,22 +10,25 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from coordinator.live.bridging import Bridging, Group
+from coordinator.live.bridging import Group, choose_group
+from coordinator.live.link_health import LinkHealth
 from coordinator.live.notices import Notices
+from coordinator.live.overtaking import Overtaking
 from coordinator.live.recover_from_sites import SiteMemories
 from coordinator.live.replanning import Replanning
 from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.loop.site_kinds import by_kind
 from coordinator.protocol.checkpoint_writer import CheckpointWriter
-from coordinator.protocol.phases import IN_GENERATION, Phase
-from coordinator.protocol.policy import Begin, Decision, End, Gather, Halt
+from coordinator.protocol.phases import IN_GENERATION, Event, Phase
+from coordinator.protocol.policy import Begin, Decision, End, Gather, Halt, LinkState
 from coordinator.protocol.roster import Roster
 from coordinator.protocol.stall import Stall
 from coordinator.results.checkpoint import Checkpoint
 from node.errors import InputError
 from node.protocol import messages
+from node.protocol.sites.probes import probe_pause
 from topologies.checks.values import listing
-from topologies.graphs.bridges import Link
+from topologies.graphs.members import Link, links_of
 from topologies.graphs.wiring import Wiring
 
 # Sites are often stopped together. After one has left, the next generation waits these seconds for
@@ -41,14 +44,16 @@ class GoOnWithout:
         loop: IntervalLoop,
         roster: Roster,
         checkpoints: CheckpointWriter,
+        clock: Callable[[], float],
         log: Callable[[str], None],
     ) -> None:
         self.loop, self._roster, self._checkpoints, self._log = loop, roster, checkpoints, log
-        self._job = loop.monitor.job
+        self._job, self._clock = loop.monitor.job, clock
         self._timeout = self._job.settings.timeout
         self._ids = roster.ids
-        self._bridging = Bridging(self._job.case, roster.seats, self._timeout)
-        self._group = Group(list(range(len(self._ids))), [], self._job.case)
+        case = self._job.case
+        self._links = LinkHealth(case, roster, clock, log)
+        self._group = Group(list(range(len(self._ids))), links_of(case), [], case)
         self.members: Sequence[int] = self._group.members
         checkpoints.checkpoint.ids = list(self._ids)
         checkpoints.checkpoint.network = _digest(self._ids, loop.monitor.wiring)
@@ -59,14 +64,20 @@ class GoOnWithout:
         self._considered: set[int] = set()
         """Who was seated when the members were last chosen."""
         self._regroup_at = math.inf
+        self._has_healed = False
+        """Whether a dead link has come back since then."""
+        self._first_interval = 0
+        """How many intervals came before this generation."""
+        self._overtaking = Overtaking()
         self._replanning = Replanning(self._job, loop.records, roster, log)
-        self._notices = Notices(self._timeout)
+        self._notices = Notices(self._timeout, self._links)
         self._has_new_ledger = False
 
     @property
     def deadline(self) -> float:
         heard = min((seat.heard for seat in self._roster.seats.values()), default=math.inf)
-        return min(heard + self._timeout, self._bridging.retry_at, self._regroup_at)
+        due = self._links.trial_ends, self._regroup_at, self._overtaking.cut_at
+        return min(heard + self._timeout, *due)
 
     def resume(self, checkpoint: Checkpoint) -> None:
         """The network may have changed since, so each site's state is found by its id."""
@@ -84,6 +95,8 @@ class GoOnWithout:
             self._awaited = still_listed
 
     def regroup(self, phase: Phase) -> Decision:
+        if self._links.is_on_trial:
+            return None
         seats = self._roster.seats
         memories = SiteMemories({self._ids[agent]: seats[agent].hello for agent in seats})
         knows_more = memories.interval > self._checkpoints.checkpoint.monitor.interval
@@ -91,7 +104,8 @@ class GoOnWithout:
         if is_waiting and not (knows_more and memories.is_complete):
             return Gather() if phase is Phase.HALTED and seats else None
         self._awaited = set()
-        if phase is not Phase.GATHERING and seats.keys() == self._considered:
+        is_healing_due = self._has_healed and self._regroup_at == math.inf
+        if phase is not Phase.GATHERING and seats.keys() == self._considered and not is_healing_due:
             if phase is Phase.HALTED and self._replanning.revised():
                 return self._choose_group(phase)
             return None
@@ -99,7 +113,7 @@ class GoOnWithout:
             self._catch_up(memories)
         self._refuse_misfits()
         self._greet_the_dropped()
-        self._considered = set(seats)
+        self._considered, self._has_healed = set(seats), False
         return self._choose_group(phase)
 
     def leave(self, phase: Phase, agent: int, now: float) -> Decision:
@@ -115,11 +129,31 @@ class GoOnWithout:
         self._regroup_at = now + PAUSE_AFTER_LEAVING
         return Gather()
 
-    def link_up(self) -> Decision:
+    def enter(self, event: Event) -> None:
+        if event is Event.REST:
+            self._overtaking.end(self._clock())
+            self._links.note_rest()
+        else:
+            self._overtaking.begin(self._clock())
+        if event is Event.LINK_UP:
+            self._link_up()
+
+    def hear(self, phase: Phase, agent: int, ping: messages.Ping) -> None:
+        is_current = ping.generation == self._checkpoints.checkpoint.generation
+        if ping.overtaken and is_current and phase is Phase.SETTLING:
+            self._overtaking.overtake()
+        sender = self._roster.index.get(ping.reached or "")
+        if sender is not None and self._links.hear((sender, agent)):
+            # Links often heal together, and by then each of them has been probed again.
+            after_all = self._clock() + 1.5 * probe_pause(self._timeout)
+            self._has_healed, self._regroup_at = True, min(self._regroup_at, after_all)
+
+    def link_states(self) -> dict[Link, LinkState]:
+        return self._links.states()
+
+    def _link_up(self) -> None:
         group, checkpoint = self._group, self._checkpoints.checkpoint
-        self._bridging.succeed(group)
-        if group.is_trial:
-            return self._choose_group(Phase.GATHERING)
+        self._links.note_link_up(group)
         self._linked = {self._ids[agent] for agent in group.members}
         self._notices.withdraw(group.members)
         if self._has_new_ledger:
@@ -127,7 +161,6 @@ class GoOnWithout:
             self._has_new_ledger = False
             marks = 0, 0, self._checkpoints.ledger.count()
             checkpoint.monitor.marks = self.loop.monitor.state.marks = marks
-        return None
 
     def resurvey(self) -> Decision:
         return self._begin() if self._replanning.take_revisions() else None
@@ -142,28 +175,39 @@ class GoOnWithout:
             site = self._roster.describe(agent)
             self._log(f"{verb} site {site}: no word for {self._timeout:g} s")
             self._drop(agent)
+        if now >= self._links.trial_ends:
+            self._links.end_trial()
         if stall and phase is Phase.GATHERING:
             self._awaited = set()
         elif stall and not silent:
-            self._blame(stall, now)
+            self._blame(stall)
             return self.regroup(Phase.GATHERING)
-        is_retry_due = now >= self._bridging.retry_at
-        if is_retry_due and self._bridging.retry(self._group, now) and phase in IN_GENERATION:
-            return self.regroup(Phase.GATHERING)
-        return self.regroup(phase)
+        decision = self.regroup(phase)
+        is_open = not (decision or self.loop.monitor.state.closed)
+        if now >= self._overtaking.cut_at and self._overtaking.take_cut(is_open=is_open):
+            number = self.loop.monitor.state.interval + 1
+            self._log(f"beginning interval {number} again, as newer readings have overtaken it")
+            return self._begin()
+        return decision
 
     def lose(self, phase: Phase, agent: int, fault: messages.Fault) -> Decision:
         self._drop(agent, f"it failed with {fault.cause}")
         return self.regroup(phase)
 
     def finish(self) -> Decision:
-        """An interval has failed. Record it, go back to the last settled state, and say so."""
+        """An interval has failed. Record it, go back to the last settled state, and say so.
+
+        The fault may lie in what earlier intervals left behind, such as the rounding of a vast
+        reading. A generation leaves that behind, so only its first interval is not tried again.
+        """
         loop = self.loop
         loop.cut_short(self._checkpoints.ledger.count())
         self._checkpoints.checkpoint.monitor = loop.monitor.save()
         self._checkpoints.write()
         loop.logbook.publish()
-        is_retried = self._replanning.take_failure(loop.monitor)
+        was_first = loop.monitor.state.interval <= self._first_interval + 1
+        may_be_inherited = not (was_first or loop.monitor.state.shortfall)
+        is_retried = may_be_inherited or self._replanning.take_failure(loop.monitor)
         return self._begin(has_failed=not is_retried)
 
     def interrupt(self, cause: str) -> End:
@@ -199,12 +243,12 @@ class GoOnWithout:
         if unknown and self._job.holds_lost and not memories.is_complete:
             self._log(f"nothing is known of site {listing(unknown)}, so it cannot be held")
 
-    def _blame(self, stall: Stall, now: float) -> None:
-        """All are there, but some cannot reach each other."""
+    def _blame(self, stall: Stall) -> None:
+        """All are there, but some cannot reach each other, or are stuck."""
         complaint = stall.complaint(self._timeout)
-        if dead := [link for link in stall.dead_links if link in self._group.bridges]:
-            self._bridging.fail(self._group, dead, now)
-            self._log(f"the bridge {self._name(dead)} did not connect within {self._timeout:g} s")
+        if stall.dead_links:
+            self._log(f"{complaint} Trying the links.")
+            self._links.suspect(stall.dead_links)
         else:
             self._log(f"{complaint} Trying again.")
             self._notices.warn(self._roster.seats, complaint)
@@ -215,27 +259,30 @@ class GoOnWithout:
             # Most likely it is we who were cut off, and all will return at about the same time.
             self._awaited = self._linked.copy()
             return self._halt("no site is here. Waiting.")
-        group = self._bridging.choose()
+        group = choose_group(self._job.case, sorted(seats), self._links.dead)
+        is_same = phase in IN_GENERATION and group == self._group
+        if not is_same and self._links.begin_trial(group):
+            return Gather(has_news=True)
+        self._links.note_group(group)
         if left_out := sorted(seats.keys() - set(group.members)):
             self._leave_out(left_out)
-        if phase in IN_GENERATION and group == self._group:
+        if is_same:
             return None
         newcomers = [id_ for id_ in group.network.ids if id_ not in checkpoint.present]
         if checkpoint.generation and newcomers:
             self._log(f"took in site {listing(newcomers)}")
-        if group.is_trial:
-            self._log(f"trying {len(group.bridges)} bridges")
-        elif group.bridges and group.bridges != self._group.bridges:
-            self._log(f"bridging the gap with {self._name(group.bridges)}")
+        if group.bridges and group.bridges != self._group.bridges:
+            self._log(f"bridging the gap with {self._links.name(group.bridges)}")
         self._group, self.members = group, group.members
         self._sift_last_dispatch()
         return self._begin()
 
     def _leave_out(self, agents: list[int]) -> None:
         seats = self._roster.seats
-        away = listing([id_ for agent, id_ in enumerate(self._ids) if agent not in seats])
+        away = [id_ for agent, id_ in enumerate(self._ids) if agent not in seats]
+        lack = f"site {listing(away)}" if away else "the dead links"
         apart = listing([self._ids[agent] for agent in agents])
-        cause = f"without site {away}, no bridge joins {apart} to the others, who go on alone."
+        cause = f"without {lack}, no bridge joins {apart} to the others, who go on alone."
         self._log(cause)
         self._notices.warn(agents, cause)
 
@@ -261,6 +308,7 @@ class GoOnWithout:
             return self._halt(str(error))
         state, before = self.loop.monitor.state, checkpoint.monitor
         state.interval, state.journal = before.interval, before.journal
+        self._first_interval = before.interval
         _, _, bytes_so_far = before.marks
         state.marks = 0, 0, bytes_so_far
         state.last_dispatch = before.last_dispatch
@@ -310,11 +358,6 @@ class GoOnWithout:
             if seats[agent].hello.generation and id_ not in checkpoint.present:
                 is_held = self._job.holds_lost and id_ in checkpoint.monitor.last_dispatch
                 self._notices.welcome_back(agent, was_held=is_held)
-
-    def _name(self, links: Sequence[Link]) -> str:
-        return listing(
-            [f"{self._ids[sender]} → {self._ids[receiver]}" for sender, receiver in links]
-        )
 
 
 def _digest(ids: tuple[str, ...], wiring: Wiring) -> int:

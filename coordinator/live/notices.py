@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from coordinator.live.link_health import LinkHealth
 from coordinator.protocol.phases import Phase
 from node.protocol.messages import Wait
 from node.protocol.sites.site_data import SET_POINT_STANDS
@@ -10,8 +11,8 @@ from node.protocol.sites.site_data import SET_POINT_STANDS
 class Notices:
     """Each goes out in a `Wait`. A site's own notice stands until it is withdrawn."""
 
-    def __init__(self, timeout: float) -> None:
-        self._timeout = timeout
+    def __init__(self, timeout: float, links: LinkHealth) -> None:
+        self._timeout, self._links = timeout, links
         self._own: dict[int, str] = {}
         self.halted_by = ""
 
@@ -35,11 +36,13 @@ class Notices:
         """What a site is told now."""
         if phase is Phase.HALTED:
             notice = f"{self.halted_by} {SET_POINT_STANDS}"
+        elif self._links.is_on_trial:
+            notice = f"the sites are trying their links. {SET_POINT_STANDS}"
         elif phase is Phase.GATHERING:
             notice = "the coordinator is waiting for the other sites."
         else:
             notice = self._own.get(agent, "")
-        return Wait(self._timeout, notice)
+        return Wait(self._timeout, notice, self._links.to_probe(agent))
 
     def farewell(self) -> Wait:
         """A coordinator that stops dismisses nobody."""

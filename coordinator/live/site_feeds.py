@@ -148,7 +148,6 @@ def _describe(case: Case, demand: Array, shortfall: Array) -> str:
         wanted += f" for resource {worst + 1}"
     amount = f"{abs(shortfall[worst]):.6g} {unit}"
     if shortfall[worst] < 0:
-        gap = f"at their least the units are {amount} over"
-    else:
-        gap = f"at their most the units are {amount} short"
-    return f"demand cannot be met: it is {wanted}, and {gap}."
+        over = f"at their least the units are {amount} over"
+        return f"there is a surplus: demand is {wanted}, and {over}."
+    return f"demand cannot be met: it is {wanted}, and at their most the units are {amount} short."

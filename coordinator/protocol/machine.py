@@ -18,8 +18,9 @@ from coordinator.protocol.phases import TIMED, TRANSITIONS, Event, Phase
 from coordinator.protocol.policy import Begin, Decision, End, Gather, Halt, MakePolicy
 from coordinator.protocol.roster import Roster, Send
 from coordinator.protocol.rounds import Rounds
-from coordinator.protocol.stall import Stall
-from coordinator.protocol.status import Status, take_status
+from coordinator.protocol.staleness import Staleness
+from coordinator.protocol.stall import FIRST_NOTICE, Stall
+from coordinator.protocol.status import Status, link_statuses, site_statuses
 from coordinator.results.checkpoint import Checkpoint
 from coordinator.results.result import Result
 from node.protocol import messages
@@ -57,7 +58,8 @@ class Coordinator:
         first = Checkpoint([b""] * len(job.case.agents), loop.monitor.save())
         ledger = ByteLedger(loop.monitor.wiring, own_counters)
         self._checkpoints = CheckpointWriter(first, ledger, lambda: self._now, store)
-        self._policy = make_policy(loop, self.roster, self._checkpoints, log)
+        self._policy = make_policy(loop, self.roster, self._checkpoints, lambda: self._now, log)
+        self._case, self._staleness = job.case, Staleness(self.roster, now)
         self._rounds: Rounds | None = None
         """Those of the present generation, once its links are up."""
         self.junk = 0
@@ -95,8 +97,20 @@ class Coordinator:
         return Stall(self.roster, monitor.wiring, members, owing, round_, self.moved, now)
 
     def status(self, now: float) -> Status:
-        """What there is to show of the network."""
-        return take_status(self.phase, self._policy, self.roster, self._checkpoints.ledger, now)
+        """What there is to show. It takes time by the links, so it is not for every round."""
+        policy, ledger = self._policy, self._checkpoints.ledger
+        stall = self.stall(now) if self.overdue(now) > FIRST_NOTICE else None
+        summaries = self.roster.summaries(self.roster.seats.keys() & set(policy.members))
+        return Status(
+            self._case.name,
+            self.phase.name.lower(),
+            summaries[0].power_unit if summaries else "",
+            ledger.count(),
+            site_statuses(self.phase, policy, self.roster, self._staleness, now),
+            link_statuses(self.phase, policy, self._case, ledger, stall),
+            stall=str(stall or ""),
+            waiting_seconds=round(self._staleness.longest(now), 1),
+        )
 
     def resume(self, checkpoint: Checkpoint) -> None:
         """Carry on from a predecessor's last checkpoint. Raises ValueError if it does not fit."""
@@ -204,6 +218,9 @@ class Coordinator:
             self._rounds.check(agent, command, report)
             if report.span and report.span.units is not None:
                 self.roster.revise(agent, report.span.units)
+            if isinstance(command, messages.Announce):
+                self._staleness.announce(agent, command)
+                self._staleness.hear(agent, report.waited, self._now)
             if not self._barrier.arrive(agent, report):
                 return
             if report.span and (decision := self._policy.resurvey()):
@@ -216,6 +233,8 @@ class Coordinator:
         self._tally(agent, ping.generation, ping.counters)
         if ping.generation == self._generation:
             seat.heard_by_source, seat.sent_by_sink = ping.heard, ping.sent
+        self._staleness.hear(agent, ping.waited, self._now)
+        self._policy.hear(self.phase, agent, ping)
         if ping.changed and rounds:
             rounds.note_change(ping)
             self._wake_if_wanted()
@@ -253,6 +272,9 @@ class Coordinator:
         if event in (Event.BREAK, Event.END):
             self._barrier.clear()
             self._rounds = None
+        if event in (Event.BREAK, Event.WAKE):
+            self._staleness.owe_all(self._now)
+        self._policy.enter(event)
 
     def _follow(self, decision: Decision) -> None:
         match decision:
@@ -262,11 +284,11 @@ class Coordinator:
                 if is_progress:
                     self.moved = self._now
                 self._assign()
-            case Gather():
+            case Gather(has_news):
                 was_halted = self.phase is Phase.HALTED
                 self._enter(Event.BREAK)
                 self.moved = self._now
-                if was_halted:
+                if was_halted or has_news:
                     self._tell_all_to_wait()
             case Halt():
                 self._enter(Event.BREAK)
@@ -293,9 +315,6 @@ class Coordinator:
     def _start_rounds(self) -> None:
         checkpoints, loop, members = self._checkpoints, self._policy.loop, self._policy.members
         self._enter(Event.LINK_UP)
-        if decision := self._policy.link_up():
-            self._follow(decision)
-            return
         checkpoints.ledger.reconcile()
         if checkpoints.end_startup():
             self._log(

@@ -1,16 +1,19 @@
 """What a lost member means. The coordinator tells its policy what happened, and it decides."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.protocol.checkpoint_writer import CheckpointWriter
-from coordinator.protocol.phases import Phase
+from coordinator.protocol.phases import Event, Phase
 from coordinator.protocol.roster import Roster
 from coordinator.protocol.stall import Stall
 from coordinator.results.checkpoint import Checkpoint
 from node.protocol import messages
+from topologies.graphs.members import Link
+
+LinkState = Literal["up", "silent", "dead", "idle"]
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,9 @@ class Begin:
 
 @dataclass(frozen=True)
 class Gather:
-    """Wait for more nodes, with the timeout counted from now."""
+    """Wait for more nodes, with the timeout counted from now. If it `has_news`, tell all."""
+
+    has_news: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,8 +69,14 @@ class Policy(Protocol):
     def leave(self, phase: Phase, agent: int, now: float) -> Decision:
         """A site has been stopped cleanly, and has given up its seat if it had one."""
 
-    def link_up(self) -> Decision:
-        """All the members of a new generation have proved their links."""
+    def enter(self, event: Event) -> None:
+        """The coordinator has changed its phase."""
+
+    def hear(self, phase: Phase, agent: int, ping: messages.Ping) -> None:
+        """A node has pinged. What follows from that is decided at the `deadline`."""
+
+    def link_states(self) -> Mapping[Link, LinkState]:
+        """The links that are known or feared not to work."""
 
     def resurvey(self) -> Decision:
         """All the members have answered a `Survey`, which may have changed their summaries."""
@@ -92,5 +103,7 @@ class Policy(Protocol):
         """What all are told once the coordinator is done."""
 
 
-MakePolicy = Callable[[IntervalLoop, Roster, CheckpointWriter, Callable[[str], None]], Policy]
-"""A policy's class. Its last argument is the log."""
+MakePolicy = Callable[
+    [IntervalLoop, Roster, CheckpointWriter, Callable[[], float], Callable[[str], None]], Policy
+]
+"""A policy's class. Its last arguments are the clock and the log."""

@@ -1,5 +1,6 @@
 """Who has joined: one process for each agent, and the refusal of any other."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -19,11 +20,16 @@ Send = Callable[[bytes, bytes], bool]
 
 @dataclass
 class Seat:
-    """The process that plays an agent, and the last that was heard from it."""
+    """The process that plays an agent, and the last that was heard from it.
+
+    `owed_since` and `changed_at` are for `Staleness`.
+    """
 
     route: bytes
     hello: messages.Hello
     heard: float
+    owed_since: float
+    changed_at: float = math.inf
     waiting: list[int] = field(default_factory=list)
     round: int = 0
     heard_by_source: list[int] = field(default_factory=list)
@@ -45,8 +51,9 @@ class Roster:
     def __init__(self, job: Job, send: Send, log: Callable[[str], None]) -> None:
         self._job, self._send, self._log = job, send, log
         self.ids = ids = job.case.ids
-        self._index = {messages.by_rank(index): index for index in range(len(ids))}
-        self._index |= {id_: index for index, id_ in enumerate(ids)}
+        self.timeout = job.settings.timeout
+        self.index = {messages.by_rank(index): index for index in range(len(ids))}
+        self.index |= {id_: index for index, id_ in enumerate(ids)}
         self._replaced: set[tuple[int, int]] = set()
         self._banned: dict[int, tuple[int, str]] = {}
         self._nonce = 0
@@ -62,7 +69,7 @@ class Roster:
             )
         elif user is not None and user != greeting.id:
             cause = f"it holds the key of node {user}."
-        elif greeting.id not in self._index:
+        elif greeting.id not in self.index:
             cause = f"the case has no such agent. Its {len(self.ids)} are {listing(self.ids, 16)}."
         else:
             cause = self._unfit(greeting)
@@ -99,7 +106,7 @@ class Roster:
 
     def seat(self, route: bytes, hello: messages.Hello, now: float) -> int | None:
         """Take a vetted hello. Returns the agent's index if this process holds its seat."""
-        index = self._index[hello.id]
+        index = self.index[hello.id]
         seat = self.seats.get(index)
         if (index, hello.life) in self._replaced:
             self._refuse(route, hello.id, "another process has taken its place.")
@@ -121,7 +128,7 @@ class Roster:
                     self._refuse(rival, hello.id, f"this id is already in use at {seat.address}.")
                 seat.rivals.clear()
         else:
-            self.seats[index] = Seat(route, hello, now)
+            self.seats[index] = Seat(route, hello, heard=now, owed_since=now)
         self.routes[route] = index
         return index
 
@@ -140,7 +147,7 @@ class Roster:
 
     def release(self, hello: messages.Hello) -> int | None:
         """Take a vetted hello that is `leaving`. Returns the agent, unless another plays it now."""
-        index = self._index[hello.id]
+        index = self.index[hello.id]
         seat = self.seats.get(index)
         if (index, hello.life) in self._replaced or (seat and seat.hello.life != hello.life):
             return None

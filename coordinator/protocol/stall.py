@@ -8,6 +8,9 @@ from node.protocol.ping_timer import ping_pause
 from topologies.checks.values import listing
 from topologies.graphs.wiring import Wiring
 
+# Seconds before a stall is worth a mention.
+FIRST_NOTICE = 2.0
+
 
 class Stall:
     """The nodes that never joined; failing that, those gone silent; failing that, dead links.
@@ -33,7 +36,8 @@ class Stall:
         # A node is silent once it has missed two pings, or said nothing for most of the stall.
         longest_pause = ping_pause(pings=8, agents=len(ids))
         cutoff = now - min(0.6 * (now - since), 2.5 * longest_pause)
-        self._silent = [roster.describe(a) for a in sorted(seats) if seats[a].heard < cutoff]
+        seated = [agent for agent in members if agent in seats]
+        self._silent = [roster.describe(agent) for agent in seated if seats[agent].heard < cutoff]
         stuck = {agent: seats[agent].round for agent in pending if seats[agent].waiting}
         self.dead_links: list[tuple[int, int]] = []
         """The sender and receiver of each link that is at fault."""
@@ -60,6 +64,8 @@ class Stall:
             return f"waiting for {_some('node', self._missing)} to join"
         if self._links:
             return f"{self._prefix}waiting for {_some('link', self._links)}"
+        if not (self._silent or self._slow):
+            return "waiting for the sites to try their links"
         return f"{self._prefix}waiting for {_some('node', self._silent or self._slow)}"
 
     def complaint(self, timeout: float) -> str:

@@ -6,8 +6,12 @@ from msgspec import Struct
 
 from coordinator.protocol.byte_ledger import ByteLedger
 from coordinator.protocol.phases import IN_GENERATION, Phase
-from coordinator.protocol.policy import Policy
+from coordinator.protocol.policy import LinkState, Policy
 from coordinator.protocol.roster import Roster
+from coordinator.protocol.staleness import Staleness
+from coordinator.protocol.stall import Stall
+from topologies.case import Case
+from topologies.graphs.members import Link, links_of
 
 
 class SiteStatus(Struct):
@@ -19,22 +23,30 @@ class SiteStatus(Struct):
     id: str
     state: Literal["up", "held", "waiting", "away"]
     silent_seconds: float | None = None
+    waiting_seconds: float | None = None
 
 
 class LinkStatus(Struct, rename={"sender": "from", "receiver": "to"}):
-    """A link, whether it is in use now, and its IP bytes so far. A `bridge` is not the case's."""
+    """A link and its IP bytes so far. A `bridge` is not the case's.
+
+    It is `up` if it is in use, `silent` if the network has been kept waiting for it, `dead` if the
+    network goes on without it, and otherwise `idle`.
+    """
 
     sender: str
     receiver: str
     up: bool
     bytes: int
     bridge: bool = False
+    state: LinkState = "idle"
 
 
 class Status(Struct):
     """`bytes` counts all that have been sent. `power_unit` is empty until a site has told it.
 
     `stall` says what the network is waiting for, if that has been long enough to mention.
+    `waiting_seconds` is the age of the oldest change that has no set-point yet, and `folder_fault`
+    says why the folder cannot be written.
     """
 
     case: str
@@ -44,37 +56,49 @@ class Status(Struct):
     sites: list[SiteStatus]
     links: list[LinkStatus]
     stall: str = ""
+    waiting_seconds: float = 0.0
     folder_fault: str = ""
 
 
-def take_status(
-    phase: Phase, policy: Policy, roster: Roster, ledger: ByteLedger, now: float
-) -> Status:
-    """The status now. It takes time in proportion to the links, so it is not for every round."""
-    monitor, ids, members = policy.loop.monitor, roster.ids, policy.members
+def site_statuses(
+    phase: Phase, policy: Policy, roster: Roster, staleness: Staleness, now: float
+) -> list[SiteStatus]:
+    """Each site of the network."""
     is_running = phase in IN_GENERATION
-    taking_part = set(members) if is_running else set()
+    taking_part = set(policy.members) if is_running else set()
     sites = []
-    for agent, id_ in enumerate(ids):
-        seat = roster.seats.get(agent)
+    for agent, id_ in enumerate(roster.ids):
         site = SiteStatus(id_, "away")
-        if seat:
-            site = SiteStatus(id_, "waiting", round(now - seat.heard, 1))
+        if seat := roster.seats.get(agent):
+            silent, waiting = now - seat.heard, staleness.of_site(agent, now)
+            site = SiteStatus(id_, "waiting", round(silent, 1), round(waiting, 1))
         if agent in taking_part:
             site.state = "up"
-        elif is_running and id_ in monitor.state.last_dispatch:
+        elif is_running and id_ in policy.loop.monitor.state.last_dispatch:
             site.state = "held"
         sites.append(site)
-    in_use = set()
-    if is_running:
-        ends = zip(monitor.wiring.sender.tolist(), monitor.wiring.receiver.tolist(), strict=True)
-        in_use = {(members[sender], members[receiver]) for sender, receiver in ends}
-    bridges = set(ledger.bridges)
-    links = [
-        LinkStatus(ids[link[0]], ids[link[1]], link in in_use, bytes_, link in bridges)
-        for link, bytes_ in ledger.by_link().items()
-        if link in in_use or link not in bridges
-    ]
-    summaries = roster.summaries(agent for agent in members if agent in roster.seats)
-    power_unit = summaries[0].power_unit if summaries else ""
-    return Status(monitor.case.name, phase.name.lower(), power_unit, ledger.count(), sites, links)
+    return sites
+
+
+def link_statuses(
+    phase: Phase, policy: Policy, case: Case, ledger: ByteLedger, stall: Stall | None
+) -> list[LinkStatus]:
+    """Each link of the case, and each bridge that is in use."""
+    wiring, members, own = policy.loop.monitor.wiring, policy.members, links_of(case)
+    states: dict[Link, LinkState] = {}
+    if phase in IN_GENERATION:
+        ends = zip(wiring.sender.tolist(), wiring.receiver.tolist(), strict=True)
+        states = {(members[sender], members[receiver]): "up" for sender, receiver in ends}
+    shown = sorted(own | states.keys(), key=lambda link: (link not in own, link[1], link[0]))
+    states |= dict.fromkeys(stall.dead_links if stall else [], "silent")
+    states |= policy.link_states()
+    ids, bytes_ = case.ids, ledger.by_link()
+    statuses = []
+    for link in shown:
+        sender, receiver = link
+        state, count = states.get(link, "idle"), bytes_.get(link, 0)
+        is_bridge = link not in own
+        statuses.append(
+            LinkStatus(ids[sender], ids[receiver], state == "up", count, is_bridge, state)
+        )
+    return statuses

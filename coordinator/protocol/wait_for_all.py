@@ -5,13 +5,14 @@ from collections.abc import Callable, Sequence
 
 from coordinator.loop.interval_loop import IntervalLoop, loop_for_sites
 from coordinator.protocol.checkpoint_writer import CheckpointWriter
-from coordinator.protocol.phases import Phase
-from coordinator.protocol.policy import Begin, Decision, End, Gather
+from coordinator.protocol.phases import Event, Phase
+from coordinator.protocol.policy import Begin, Decision, End, Gather, LinkState
 from coordinator.protocol.roster import Roster
 from coordinator.protocol.stall import Stall
 from coordinator.results.checkpoint import Checkpoint
 from node.errors import InputError
 from node.protocol import messages
+from topologies.graphs.members import Link
 
 
 class WaitForAll:
@@ -27,6 +28,7 @@ class WaitForAll:
         loop: IntervalLoop,
         roster: Roster,
         checkpoints: CheckpointWriter,
+        clock: Callable[[], float],
         log: Callable[[str], None],
     ) -> None:
         self.loop, self._roster, self._checkpoints, self._log = loop, roster, checkpoints, log
@@ -61,8 +63,15 @@ class WaitForAll:
         """Only a site that takes us for an earlier, live coordinator says so. It is waited for."""
         return Gather()
 
-    def link_up(self) -> None:
+    def enter(self, event: Event) -> None:
         """Nothing is owed to anyone."""
+
+    def hear(self, phase: Phase, agent: int, ping: messages.Ping) -> None:
+        """Only a live site has news."""
+
+    def link_states(self) -> dict[Link, LinkState]:
+        """A dead link ends the run."""
+        return {}
 
     def resurvey(self) -> Decision:
         """Only a live network takes changes from its sites."""

@@ -109,6 +109,8 @@ def node_command(
             for own in find_agents(agent, [*places])
         }
         local_inputs = {id_: site.local_inputs for id_, site in sites.items()}
+        for site in sites.values():
+            site.data.listeners_delay = printing.OUTPUT.backlog.delay
         if feed:
             Thread(target=follow, args=(0, sites), daemon=True).start()
     try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from typing import get_args
 
 from prometheus_client.core import CounterMetricFamily as Counter
 from prometheus_client.core import GaugeMetricFamily as Gauge
@@ -9,7 +10,8 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from coordinator.protocol.phases import Phase
-from coordinator.protocol.status import Status
+from coordinator.protocol.policy import LinkState
+from coordinator.protocol.status import LinkStatus, Status
 from etdgt.dashboard.board import Board, Entry, Totals
 
 
@@ -24,6 +26,7 @@ class BoardCollector(Collector):
         board = self._board
         yield Gauge("etdgt_up", "Whether the coordinator is reporting.", not board.is_stale)
         yield from _of_network(board.status)
+        yield from _of_links(board.status.links)
         yield from _of_totals(board.totals)
         if board.latest:
             yield from _of_interval(board.latest)
@@ -34,13 +37,28 @@ def _of_network(status: Status) -> Iterator[Metric]:
     for name in (phase.name.lower() for phase in Phase):
         phases.add_metric([name], name == status.phase)
     sites = Gauge("etdgt_site_up", "Whether a site takes part.", labels=["site"])
+    waits = Gauge(
+        "etdgt_site_waiting_seconds", "How long a site has waited for a set-point.", labels=["site"]
+    )
     for site in status.sites:
         sites.add_metric([site.id], site.state == "up")
-    links = Counter("etdgt_link_bytes", "IP bytes on a link.", labels=["from", "to"])
-    for link in status.links:
-        links.add_metric([link.sender, link.receiver], link.bytes)
-    yield from (phases, sites, links)
+        if site.waiting_seconds is not None:
+            waits.add_metric([site.id], site.waiting_seconds)
+    yield from (phases, sites, waits)
+    meaning = "How long the oldest change has waited for its set-points."
+    yield Gauge("etdgt_waiting_seconds", meaning, status.waiting_seconds)
+    yield Gauge("etdgt_folder_fault", "Whether --out cannot be written.", bool(status.folder_fault))
     yield Counter("etdgt_bytes", "IP bytes of the whole network, with control.", status.bytes)
+
+
+def _of_links(links: list[LinkStatus]) -> Iterator[Metric]:
+    counts = Counter("etdgt_link_bytes", "IP bytes on a link.", labels=["from", "to"])
+    states = Gauge("etdgt_link_state", "1 for a link's state.", labels=["from", "to", "state"])
+    for link in links:
+        counts.add_metric([link.sender, link.receiver], link.bytes)
+        for state in get_args(LinkState):
+            states.add_metric([link.sender, link.receiver, state], state == link.state)
+    yield from (counts, states)
 
 
 def _of_totals(totals: Totals) -> Iterator[Metric]:

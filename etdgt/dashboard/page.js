@@ -10,6 +10,13 @@ const INK = "#1f2933";
 const MARGIN = { left: 56, right: 24, top: 8, bottom: 20 };
 // Beyond this many sites, their names would overlap in the graph.
 const MOST_NAMED = 60;
+// Seconds that a change may wait for its set-points before the page calls them stale.
+const STALE_SECONDS = 10;
+// What the units could not match, by the sign of the shortfall.
+const IMBALANCES = [
+  { sign: 1, name: "not met", kind: "unmet", colour: "#f7dfcc" },
+  { sign: -1, name: "surplus", kind: "surplus", colour: "#f0e442" },
+];
 
 // The bytes of each link at the last refresh, which show who is sending.
 let bytesBefore = new Map();
@@ -56,17 +63,41 @@ function clock(time) {
 // The headline, the tiles and the tables.
 
 function headline(status) {
-  const latest = status.latest;
-  const missing = status.sites.filter((site) => site.state !== "up").length;
   if (status.stale) return ["bad", "The coordinator is not responding."];
   if (status.phase === "halted") return ["bad", "Halted. The recent events say why."];
   if (status.phase === "starting") return ["busy", "The coordinator is starting."];
-  if (status.stall) return ["busy", `Held up: ${status.stall}`];
+  const [kind, text] = progress(status);
+  const notes = [text];
+  const isStale = status.waiting_seconds > STALE_SECONDS;
+  if (isStale) notes.unshift(`Set-points are stale: ${longestWait(status)}.`);
+  const dead = status.links.filter((link) => link.state === "dead");
+  if (dead.length > 0) notes.push(`Dead: ${some(dead.map((link) => `${link.from} → ${link.to}`))}.`);
+  if (status.folder_fault) notes.push(`Not recorded: ${status.folder_fault}`);
+  if (isStale) return ["bad", notes.join(" ")];
+  return [kind === "good" && notes.length > 1 ? "busy" : kind, notes.join(" ")];
+}
+
+function progress(status) {
+  const latest = status.latest;
+  const missing = status.sites.filter((site) => site.state !== "up").length;
+  if (status.stall) return ["busy", `Held up: ${status.stall}.`];
   if (status.phase === "gathering") return ["busy", "Waiting for sites."];
   if (latest && !latest.verified) return ["bad", `Interval ${latest.number}: ${latest.message}`];
   const state = status.phase === "resting" ? "Settled and verified" : "Settling";
   if (missing === 0) return ["good", `${state}.`];
   return ["busy", `${state}, without ${missing} of the ${status.sites.length} sites.`];
+}
+
+function longestWait(status) {
+  const late = status.sites.filter((site) => site.waiting_seconds > STALE_SECONDS);
+  const isLocal = late.length > 0 && late.length < status.sites.length;
+  const where = isLocal ? ` at site ${some(late.map((site) => site.id))}` : "";
+  return `a change has waited ${Math.round(status.waiting_seconds)} s${where}`;
+}
+
+function some(names, most = 6) {
+  const rest = names.length > most ? ` and ${names.length - most} more` : "";
+  return names.slice(0, most).join(", ") + rest;
 }
 
 function showState(kind, text) {
@@ -79,8 +110,11 @@ function showTiles(status) {
   const up = status.sites.filter((site) => site.state === "up").length;
   const tiles = [["Sites up", `${up} of ${status.sites.length}`]];
   if (latest) {
+    const power = (value) => `${figure(value)} ${status.power_unit}`;
+    const shortfall = latest.shortfall[0];
+    tiles.push(["Demand", power(latest.demand[0])]);
+    if (shortfall) tiles.push([shortfall > 0 ? "Not met" : "Surplus", power(Math.abs(shortfall))]);
     tiles.push(
-      ["Demand", `${figure(latest.demand[0])} ${status.power_unit}`],
       ["Price", figure(latest.price[0])],
       [`Interval ${figure(latest.number, 12)}`, clock(latest.time)],
       ["Its rounds", figure(latest.rounds, 12)],
@@ -137,20 +171,22 @@ function showGraph(status) {
 
   const most = status.links.reduce((largest, link) => Math.max(largest, link.bytes), 1);
   const bytesNow = new Map();
-  for (const link of status.links) {
+  // Those in trouble come last, and so lie on top.
+  const isFaulty = (link) => link.state === "dead" || link.state === "silent";
+  for (const link of [...status.links].sort((one, other) => isFaulty(one) - isFaulty(other))) {
     const key = JSON.stringify([link.from, link.to]);
     bytesNow.set(key, link.bytes);
     let kind = "";
-    if (!link.up) kind = "unused";
+    if (!link.up) kind = link.state;
     else if (link.bridge) kind = "bridge";
     else if (link.bytes > bytesBefore.get(key)) kind = "sending";
     const attributes = {
       d: arc(place(link.from), place(link.to)),
       class: `link ${kind}`,
-      "stroke-width": (dot / 8) * (0.6 + (2.4 * link.bytes) / most),
-      "marker-end": count <= MOST_NAMED && link.up ? "url(#head)" : "none",
+      "stroke-width": isFaulty(link) ? 2.5 : (dot / 8) * (0.6 + (2.4 * link.bytes) / most),
+      "marker-end": count <= MOST_NAMED && link.state !== "idle" ? "url(#head)" : "none",
     };
-    const title = svg("title", {}, `${link.from} → ${link.to}: ${size(link.bytes)}`);
+    const title = svg("title", {}, `${link.from} → ${link.to}: ${link.state}, ${size(link.bytes)}`);
     parts.push(svg("path", attributes, title));
   }
   bytesBefore = bytesNow;
@@ -256,15 +292,16 @@ function showOutputs(status, edges) {
   const demand = history.map((point) => point.demand);
   const chart = byId("outputs");
   const scales = drawAxes(chart, edges, [0, ...above, ...below, ...demand]);
-  const unmet = history.map((point, k) => point.shortfall && [demand[k] - point.shortfall, demand[k]]);
-  chart.append(
-    ...layers.map((layer) => boxes(scales, edges, layer.spans, { fill: layer.colour })),
-    boxes(scales, edges, unmet, { class: "unmet" }),
-    stairs(scales, edges, demand),
-  );
-
   const keys = [...layers, { name: "demand", colour: INK }];
-  if (unmet.some(Boolean)) keys.push({ name: "not met", colour: "#f7dfcc" });
+  chart.append(...layers.map((layer) => boxes(scales, edges, layer.spans, { fill: layer.colour })));
+  for (const imbalance of IMBALANCES) {
+    const spans = history.map(
+      ({ demand, shortfall }) => shortfall * imbalance.sign > 0 && [demand - shortfall, demand],
+    );
+    chart.append(boxes(scales, edges, spans, { class: imbalance.kind }));
+    if (spans.some(Boolean)) keys.push(imbalance);
+  }
+  chart.append(stairs(scales, edges, demand));
   byId("legend").replaceChildren(...keys.map(legendEntry));
   const resources = status.latest.demand.length;
   const title = resources > 1 ? `Outputs of the first of ${resources} resources` : "Outputs";

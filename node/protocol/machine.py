@@ -55,6 +55,9 @@ class Port(Outlet, Protocol):
     def redial(self, link: int | None) -> None:
         """Replace the connection of an incoming link, or with None the coordinator's."""
 
+    def probe(self, senders: list[messages.Address]) -> None:
+        """Try to reach just these, and tell `StateMachine.reached` of each that answers."""
+
     def counters(self, junk: int) -> list[int]:
         """The byte counts so far, as `ByteLedger.read` takes them."""
 
@@ -79,7 +82,8 @@ class StateMachine:
         self._local_inputs = local_inputs or LocalInputs()
         self._own_timeout = timeout
         self._ping_timer = PingTimer(timeout or DEFAULT_TIMEOUT, agents, now)
-        self.site = Site(id_, self._local_inputs.site) if self._local_inputs.site else None
+        data = self._local_inputs.site
+        self.site = Site(id_, data, port.probe) if data else None
         self.phase = GATHERING
         self._worker: Worker | TreeWorker | None = None
         self._issuer = self._generation = 0
@@ -132,7 +136,7 @@ class StateMachine:
         if tick < math.inf:
             return tick
         alarm = min(self._ping_timer.ping_at, self._ping_timer.lost_at)
-        return min(alarm, self.site.set_point.alarm) if self.site else alarm
+        return min(alarm, self.site.alarm) if self.site else alarm
 
     @property
     def is_resting(self) -> bool:
@@ -161,7 +165,7 @@ class StateMachine:
                 case messages.Refuse():
                     raise InputError(f"node {self.id} was refused: {message.cause}")
                 case messages.Bye() if message.cause:
-                    self._ping()
+                    self._ping(now)
                     raise RunError(f"node {self.id}: the run was aborted: {message.cause}")
                 case messages.Bye():
                     self._move(Event.DISMISSED, now)
@@ -187,6 +191,10 @@ class StateMachine:
         if self.site:
             self.site.note_change(now, self._progress)
 
+    def reached(self, sender: str, now: float) -> None:
+        """A sender has answered a probe."""
+        self._ping(now, reached=sender)
+
     def leave(self) -> None:
         """The node has been stopped. A live network goes on without it at once, if it hears."""
         if self.site and self.site.is_live:
@@ -195,8 +203,8 @@ class StateMachine:
     def advance(self, now: float) -> None:
         """Do whatever has become possible or due. Raises RunError if the coordinator is lost."""
         phase, worker = self.phase, self._worker
-        if self.site and now >= self.site.set_point.alarm:
-            self.site.set_point.review(now, self._progress)
+        if self.site:
+            self._attend(self.site, now)
         if worker is not None and phase is SETTLING:
             self._work(worker, now)
         elif worker and phase is WIRING and not worker.inbox.unproven:
@@ -220,6 +228,13 @@ class StateMachine:
     def _progress(self) -> tuple[int, int, int]:
         """Differs whenever the run has moved on."""
         return self._generation, self._serial, self._worker.round if self._worker else 0
+
+    def _attend(self, site: Site, now: float) -> None:
+        if now >= site.alarm:
+            site.review(now, self._progress)
+        if site.has_news:
+            site.has_news = False
+            self._ping(now)
 
     def _move(self, event: Event, now: float) -> None:
         """Enter the next phase. That is progress, so the waiting starts again."""
@@ -289,7 +304,7 @@ class StateMachine:
             if self.site:
                 self.site.prepare(command, worker.agents)
             worker.begin(command, now)
-        except (messages.JunkError, BrokenPipeError):  # Neither is a fault of the agent's.
+        except messages.JunkError:  # That is no fault of the agent's.
             raise
         except Exception as error:
             self._fail(error, now)
@@ -303,7 +318,7 @@ class StateMachine:
         try:
             report = worker.advance(now)
             if self.site and report:
-                self.site.complete(report, worker.command, worker.agents)
+                self.site.complete(report, worker.command, worker.agents, now)
         except Exception as error:  # A cost that is the user's code may raise anything.
             self._fail(error, now)
             return
@@ -335,6 +350,7 @@ class StateMachine:
             return
         self.site.is_live = self._ping_timer.is_endless = True
         self._ping_timer.set_timeout(message.live)
+        self.site.probes.aim(message.probe, message.live, now)
         if message.notice:
             self.site.tell(message.notice)
             self._ping_timer.hurry(now)
@@ -370,7 +386,7 @@ class StateMachine:
         if self.phase is GATHERING or ping_timer.unanswered or has_proposal:
             self._hello()
         if self.phase is not GATHERING:
-            self._ping()
+            self._ping(now)
         ping_timer.count_ping(now)
 
     def _hello(self, echo: int = 0, *, is_leaving: bool = False) -> None:
@@ -384,12 +400,15 @@ class StateMachine:
             hello.leaving = is_leaving
         self._port.tell(messages.encode(hello))
 
-    def _ping(self) -> None:
+    def _ping(self, now: float, reached: str | None = None) -> None:
         ping = messages.Ping(self._generation, self._serial, self.waiting, self._counters())
         ping.changed = self._wants_interval()
         ping.round = self._worker.round if self._worker else 0
         if isinstance(self._worker, TreeWorker):
             ping.heard, ping.sent = self._worker.inbox.heard, self._worker.outbox.sent
+        if self.site and self.site.is_live:
+            ping.waited, ping.overtaken = self.site.waited(now), self.site.is_overtaken
+            ping.reached = reached
         self._port.tell(messages.encode_briefly(ping))
 
     def _counters(self) -> list[int]:

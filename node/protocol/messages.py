@@ -45,6 +45,7 @@ Name = Annotated[str, Meta(max_length=255)]
 Exponent = Annotated[int, Meta(ge=-NO_BOUND, le=NO_BOUND)]
 """Of a power of two. The least stands for zero, and the greatest for infinity."""
 Cause = Annotated[str, Meta(max_length=LONGEST_CAUSE)]
+Seconds = Annotated[float, Meta(ge=0, le=LARGEST)]
 PortNumber = Annotated[int, Meta(ge=1, le=65535)]
 
 
@@ -188,7 +189,8 @@ class Report(Message, tag=2):
     values follow, as in an `Observation`, with the outputs unit after unit. After paced rounds,
     `timing` is updates applied in this generation, and the rounds by which this epoch's came late,
     added up. A command to save is answered with `state`, `counters` and `appraisal` too. A `Survey`
-    is answered with `demand` and `span`. A tree's root gives its `ending`, and the sweeps taken.
+    is answered with `demand` and `span`, and an `Announce` with `waited`, as in a `Ping`. A tree's
+    root gives its `ending`, and the sweeps taken.
     """
 
     generation: Count
@@ -208,6 +210,7 @@ class Report(Message, tag=2):
     demand: list[Number] = []
     span: Span | None = None
     ending: tuple[Ending, Count] | None = None
+    waited: Seconds = 0
 
 
 class Ping(Message, tag=3):
@@ -215,6 +218,8 @@ class Ping(Message, tag=3):
 
     At rest it is a heartbeat, and may say that the site's demand or limits have `changed`. In a
     tree, it counts the messages that the node has `heard` from each source and `sent` to each sink.
+    A live site also says for how long its oldest change has `waited` for a set-point, whether newer
+    readings have `overtaken` the interval under way, and which sender a probe has just `reached`.
     """
 
     generation: Count
@@ -225,6 +230,9 @@ class Ping(Message, tag=3):
     round: Count = 0
     heard: list[Count] = []
     sent: list[Count] = []
+    waited: Seconds = 0
+    overtaken: bool = False
+    reached: Name | None = None
 
 
 class Fault(Message, tag=4):
@@ -250,11 +258,23 @@ class Who(Message, tag=1):
     nonce: Count = 0
 
 
-class Wait(Message, tag=2):
-    """The coordinator is alive and has no command. A live one gives its timeout, and any news."""
+class Address(Message):
+    """Where a site listens for its neighbours."""
 
-    live: Annotated[float, Meta(ge=0, le=LARGEST)] = 0
+    id: Name
+    host: Name
+    port: PortNumber
+
+
+class Wait(Message, tag=2):
+    """The coordinator is alive and has no command.
+
+    A live one gives its timeout, any news, and the senders whose links the site is to `probe`.
+    """
+
+    live: Seconds = 0
     notice: str = ""
+    probe: list[Address] = []
 
 
 class Bye(Message, tag=3):
@@ -408,6 +428,11 @@ class Announce(Command, tag=10):
     cause: str = ""
     shortfall: list[Number] = []
     held: list[Held] = []
+
+    @property
+    def has_set_points(self) -> bool:
+        """Whether the interval has a dispatch."""
+        return not self.cause or bool(self.shortfall)
 
 
 class Survey(Command, tag=11):

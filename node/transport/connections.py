@@ -15,6 +15,7 @@ from node.protocol.machine import StateMachine
 from node.protocol.ping_timer import DEFAULT_TIMEOUT
 from node.transport import sockets
 from node.transport.keys import read_keys
+from node.transport.prober import Prober
 from node.transport.publisher import Publisher
 from node.transport.subscriber import Subscriber
 from node.transport.uplink import Uplink, find_coordinator
@@ -55,6 +56,7 @@ class Connections:
         self._subscribers: list[Subscriber] = []
         self._known: dict[str, Subscriber] = {}
         """Every source that there has been, so that its count of bytes carries on if it returns."""
+        self._prober = Prober()
         self._is_open = False
 
     def open(self, place: Placement) -> None:
@@ -100,6 +102,10 @@ class Connections:
             self._subscribers[link].dial(self._assignment.sources[link], self._width)
         self._list_polled()
 
+    def probe(self, senders: list[messages.Address]) -> None:
+        self._prober.dial(senders)
+        self._list_polled()
+
     def counters(self, junk: int) -> list[int]:
         """Junk, whether bytes are estimated, the uplink's bytes, and three counts for each link.
 
@@ -120,6 +126,7 @@ class Connections:
         """List what every wait listens to. Neighbours wait until the node knows who they are."""
         polled: list[Any] = [self._uplink.socket]
         polled += [pipe for pipe in (self._lifeline, self._bell) if pipe is not None]
+        polled += self._prober.dialled
         if self._assignment:
             polled.append(self._publisher.socket)
             if self._publisher.gatekeeper:
@@ -175,6 +182,10 @@ class Connections:
             elif item == self._bell:
                 os.read(item, 2**16)
                 machine.feed_changed(time.monotonic())
+            elif item in self._prober.dialled:
+                if (sender := self._prober.take(item)) is not None:
+                    machine.reached(sender, time.monotonic())
+                self._list_polled()
             elif control or item is self._uplink.monitor:
                 pass  # These are read below, or in the next call.
             elif item is self._publisher.socket:
@@ -199,6 +210,7 @@ class Connections:
                 machine.from_source(links[socket], data)
 
     def close(self) -> None:
+        self._prober.dial([])
         if self._is_open:
             self._uplink.close(linger=_LINGER)
             for subscriber in self._subscribers:

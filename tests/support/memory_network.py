@@ -90,7 +90,8 @@ class MemoryNode:
                     node.machine.from_source(link, data)
 
             self.network.updates.append((self.id, receiver, data))
-            self.network.carry(lambda: node.act(arrive), self.id, receiver)
+            if (self.id, receiver) not in self.network.mute:
+                self.network.carry(lambda: node.act(arrive), self.id, receiver)
 
     def wire_up(self, assignment, width):
         self.assignment, self.dials = assignment, {}
@@ -114,7 +115,17 @@ class MemoryNode:
                 source.audience[self.id] = self, link, dial
                 source.machine.subscribed(self.id)
 
-        self.network.carry(lambda: source.act(subscribe), self.id, source.id)
+        self.network.carry(lambda: source.act(subscribe), source.id, self.id)
+
+    def probe(self, senders):
+        self.probes = probes = next(self.network.numbers)
+        for sender in senders:
+
+            def answer(sender=sender):
+                if self.probes == probes and self.network.hosts[sender.host].machine:
+                    self.act(lambda: self.machine.reached(sender.id, self.clock()))
+
+            self.network.carry(answer, sender.id, self.id)
 
     def counters(self, junk):
         links = len(self.assignment.sources + self.assignment.sinks) if self.assignment else 0
@@ -134,6 +145,8 @@ class MemoryNetwork:
         self.unreachable = set()
         self.blocked = set()
         """Pairs of nodes, as frozensets, that cannot reach each other."""
+        self.dead, self.mute = set(), set()
+        """Links, as sender and receiver, that carry nothing; the second do answer probes."""
         self.triggers = {}
         """What to do when the coordinator has taken so many messages."""
         self.start_coordinator()
@@ -148,7 +161,11 @@ class MemoryNetwork:
         heapq.heappush(self.queue, (time, next(self.numbers), action))
 
     def carry(self, deliver, *ends):
-        if not self.unreachable.isdisjoint(ends) or frozenset(ends) in self.blocked:
+        if (
+            not self.unreachable.isdisjoint(ends)
+            or frozenset(ends) in self.blocked
+            or ends in self.dead
+        ):
             return
         chance, weather = self.random.random, self.weather
         arrives, is_repeated = chance() >= weather.loss, chance() < weather.repeat

@@ -1,8 +1,8 @@
-"""Links that stand in for absent agents, so that those who are left can still converge.
+"""Links that stand in for absent agents and dead links, so that the rest can still converge.
 
-A bridge joins someone who sent to an absent agent to someone who heard it. Where absent agents are
-neighbours, it may span several. It belongs to each graph in which such a path exists. Under
-Metropolis weights, it is two-way like every other link.
+A bridge joins someone who sent to an absent agent to someone who heard it. It may also pass over
+either end of a dead link. Where such gaps are neighbours, it may span several. It belongs to each
+graph in which such a path exists. Under Metropolis weights, it is two-way like every other link.
 """
 
 from collections.abc import Collection, Iterable, Sequence
@@ -12,27 +12,21 @@ import numpy as np
 
 from node.arrays import Flags, Ints
 from topologies.case import Case, Graph
-from topologies.graphs.members import cut_off, restrict
+from topologies.graphs.members import Link, cut_off, links_in, restrict
 from topologies.graphs.weights import Role, by_rule
-
-Link = tuple[int, int]
-"""A sender and a receiver, by their positions in the whole case."""
 
 
 class Gaps:
-    """The bridges that can be built among the `present` agents of a case, but for the `barred`."""
+    """The bridges that can be built among the `present` agents of a case.
 
-    def __init__(self, case: Case, present: Sequence[int], barred: Collection[Link] = ()) -> None:
+    The `dead` are links of the case, or bridges, that do not work.
+    """
+
+    def __init__(self, case: Case, present: Sequence[int], dead: Collection[Link] = ()) -> None:
         self._case, self._present = case, present
-        barred = self.completed(barred)
-        self._pull = _detours(case.pull, present).difference(barred)
-        self._push = _detours(case.push, present).difference(barred)
-
-    def completed(self, bridges: Collection[Link]) -> list[Link]:
-        """These bridges in order, and their ways back if the weights need them."""
-        is_two_way = self._case.pull.rule == "metropolis"
-        ways_back = [(receiver, sender) for sender, receiver in bridges if is_two_way]
-        return sorted({*bridges, *ways_back})
+        self._dead = set(self._both_ways(dead))
+        self._pull = _detours(case.pull, present, self._dead) - self._dead
+        self._push = _detours(case.push, present, self._dead) - self._dead
 
     def largest_group(self) -> list[int]:
         """The most agents that can converge together, with all bridges to choose from."""
@@ -42,15 +36,15 @@ class Gaps:
     def useful(self, group: Sequence[int]) -> list[Link]:
         """The bridges within a group that lead where no path leads yet."""
         links, rows = self._within(group)
-        gains = _Paths(restrict(self._case, group)).gains(rows, self._graphs_of(links))
-        return [link for link, gain in zip(links, gains, strict=True) if gain]
+        gains = _Paths(restrict(self._case, group, self._dead)).gains(rows, self._graphs_of(links))
+        return self._both_ways([link for link, gain in zip(links, gains, strict=True) if gain])
 
     def fewest(self, group: Sequence[int]) -> list[Link]:
         """Bridges with which a `largest_group` converges, and of which none can be spared."""
         if self._converges(group, []):
             return []
         links, rows = self._within(group)
-        graphs, paths = self._graphs_of(links), _Paths(restrict(self._case, group))
+        graphs, paths = self._graphs_of(links), _Paths(restrict(self._case, group, self._dead))
         chosen: list[Link] = []
         while not paths.has_root():
             best = int(paths.gains(rows, graphs).argmax())
@@ -60,11 +54,12 @@ class Gaps:
             others = [other for other in chosen if other != link]
             if self._converges(group, others):
                 chosen = others
-        return self.completed(chosen)
+        return self._both_ways(chosen)
 
     def bridged(self, group: Sequence[int], bridges: Collection[Link]) -> Case:
         """The case of a group alone, with these bridges among its links."""
-        case, row = restrict(self._case, group), {agent: k for k, agent in enumerate(group)}
+        case = restrict(self._case, group, self._dead)
+        row = {agent: k for k, agent in enumerate(group)}
 
         def rows(possible: set[Link]) -> list[Link]:
             return [(row[sender], row[receiver]) for sender, receiver in possible & set(bridges)]
@@ -74,6 +69,12 @@ class Gaps:
             pull=_with_links(case.pull, rows(self._pull), "pull"),
             push=_with_links(case.push, rows(self._push), "push"),
         )
+
+    def _both_ways(self, links: Collection[Link]) -> list[Link]:
+        """These links in order, and their ways back if the weights need them."""
+        is_two_way = self._case.pull.rule == "metropolis"
+        ways_back = [(receiver, sender) for sender, receiver in links if is_two_way]
+        return sorted({*links, *ways_back})
 
     def _converges(self, group: Sequence[int], bridges: Collection[Link]) -> bool:
         return not cut_off(self.bridged(group, bridges))
@@ -133,20 +134,22 @@ def _closure(graph: Graph) -> Flags:
     return table
 
 
-def _detours(graph: Graph, present: Iterable[int]) -> set[Link]:
-    """The pairs of present agents with no link, but with a path through absent ones."""
-    here = set(present)
+def _detours(graph: Graph, present: Iterable[int], dead: set[Link]) -> set[Link]:
+    """The pairs of present agents with no link, but with a path through gaps."""
+    here, links = set(present), links_in(graph)
+    cut_ends = {end for link in dead.intersection(links) if here.issuperset(link) for end in link}
+    intact = here - cut_ends
     hearers: list[set[int]] = [set() for _ in graph.own]
-    for sender, receiver in zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True):
+    for sender, receiver in links:
         hearers[sender].add(receiver)
     detours = set()
     for sender in here:
         known = hearers[sender] | {sender}
-        absent = list(known - here)
-        while absent:
-            further = hearers[absent.pop()] - known
+        gaps = list(hearers[sender] - intact)
+        while gaps:
+            further = hearers[gaps.pop()] - known
             known |= further
-            absent += further - here
+            gaps += further - intact
             detours |= {(sender, receiver) for receiver in further & here}
     return detours
 

@@ -1,6 +1,6 @@
-"""A case when only some of its agents are present."""
+"""A case when only some of its agents are present, or only some of its links work."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +11,25 @@ from topologies.case import Case, Graph
 from topologies.graphs.roots import check_roots, reached
 from topologies.graphs.weights import Role, by_rule
 
+Link = tuple[int, int]
+"""A sender and a receiver, by their positions in a case."""
 
-def restrict(case: Case, present: Sequence[int]) -> Case:
+
+def links_of(case: Case) -> set[Link]:
+    """The links of either graph."""
+    return {*links_in(case.pull), *links_in(case.push)}
+
+
+def links_in(graph: Graph) -> list[Link]:
+    """The links of one graph, in its order."""
+    return list(zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True))
+
+
+def restrict(case: Case, present: Sequence[int], dead: Collection[Link] = ()) -> Case:
     """The case with only the agents at these positions, in the case's order, and no profile.
 
-    A rule's weights are made again. Of given weights, each agent keeps the share that it lost.
+    It lacks the `dead` links too. A rule's weights are made again. Of given weights, each agent
+    keeps the share that it lost.
     """
     kept = np.zeros(len(case.agents), dtype=np.bool_)
     kept[list(present)] = True
@@ -23,14 +37,16 @@ def restrict(case: Case, present: Sequence[int]) -> Case:
         case,
         agents=tuple(case.agents[row] for row in np.flatnonzero(kept)),
         demand=case.demand[kept],
-        pull=_subgraph(case.pull, kept, "pull"),
-        push=_subgraph(case.push, kept, "push"),
+        pull=_subgraph(case.pull, kept, dead, "pull"),
+        push=_subgraph(case.push, kept, dead, "push"),
         profile=None,
     )
 
 
-def _subgraph(graph: Graph, kept: Flags, role: Role) -> Graph:
+def _subgraph(graph: Graph, kept: Flags, dead: Collection[Link], role: Role) -> Graph:
     links = kept[graph.senders] & kept[graph.receivers]
+    if dead:
+        links &= np.array([link not in dead for link in links_in(graph)], np.bool_)
     row = np.cumsum(kept) - 1
     senders, receivers = row[graph.senders[links]], row[graph.receivers[links]]
     if graph.rule:

@@ -1,5 +1,6 @@
 """The part of a node that brings its own agent: its feed goes in, and its set-points come out."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,24 +11,36 @@ from node.algorithm.problem.change import Change
 from node.arrays import Array
 from node.protocol import messages
 from node.protocol.sites import limits
+from node.protocol.sites.probes import Probes
 from node.protocol.sites.set_point import CurrentSetPoint
 from node.protocol.sites.site_data import SET_POINT_STANDS, News, SetPoint, SiteData
+from node.protocol.sites.unanswered import Unanswered
 
 
 class Site:
     """Stands between a node's `StateMachine` and the `SiteData` that its owner changes."""
 
-    def __init__(self, id_: str, data: SiteData) -> None:
+    def __init__(
+        self, id_: str, data: SiteData, probe: Callable[[list[messages.Address]], None]
+    ) -> None:
         self._id, self._data = id_, data
         self.summary = data.summary
         self.set_point = CurrentSetPoint(data, self._give_corrected)
+        self.probes = Probes(probe)
+        self._unanswered = Unanswered()
+        self._is_settling = False
+        """Whether rounds are running on the values that were `taken`."""
+        self.is_overtaken = False
+        """Whether the feed has moved far from those since."""
+        self.has_news = False
+        """Whether the coordinator has yet to be told so."""
         self.is_live = False
         """Whether the coordinator has said that it is live."""
         self.taken = data.first
         """The demand, limits and costs that the latest interval began with, packed."""
         self._proposed = b""
         """Values with a new summary, for which the coordinator will plan anew. They are kept until
-        they are answered, so that a restless feed cannot keep it planning for ever."""
+        rounds run on them, so that a restless feed cannot keep it planning for ever."""
         self.memory: messages.Memory | None = None
         """What it can tell a coordinator that has lost its folder."""
         self._snapshot = b""
@@ -43,12 +56,30 @@ class Site:
         self._outcome = ""
         """What was wrong with the latest interval, if anything."""
 
+    @property
+    def alarm(self) -> float:
+        """When `review` is due."""
+        return min(self.set_point.alarm, self.probes.alarm)
+
+    def review(self, now: float, progress: object) -> None:
+        """Do what has become due. `progress` is anything that differs once the rounds go on."""
+        if now >= self.set_point.alarm:
+            self.set_point.review(now, progress)
+        if now >= self.probes.alarm:
+            self.probes.repeat(now)
+
+    def waited(self, now: float) -> float:
+        """The seconds since the oldest change whose set-point has not reached the owner."""
+        return max(self._unanswered.seconds(now), self._data.listeners_delay())
+
     def has_changed(self) -> bool:
         """Whether the owner has changed anything since the latest interval began."""
         return self._data.values() != self.taken
 
     def note_change(self, now: float, progress: object) -> None:
         """The feed has changed. While there is trouble, no new set-point is worth waiting for."""
+        self._unanswered.change(now, differs=self.has_changed())
+        self._look_ahead()
         if self._notice == self._outcome:
             self.set_point.note_change(now, progress)
         else:
@@ -57,6 +88,7 @@ class Site:
     def fill_in(self, assignment: messages.Assign) -> None:
         """Give an assignment our own snapshot, if a live coordinator has none."""
         self._agents = assignment.agents
+        self._is_settling = self.is_overtaken = False
         if assignment.live and not assignment.state:
             assignment.state = self._snapshot
 
@@ -71,9 +103,16 @@ class Site:
             if not self.is_live and self.has_changed():
                 self.tell("the coordinator is not --live, so it took none of the changes.")
             self._announce(command, agents)
+        elif self.is_live and not self._is_settling:
+            self._is_settling, self._proposed = True, b""
+            self._look_ahead()
 
     def complete(
-        self, report: messages.Report, command: messages.Command | None, agents: Agents
+        self,
+        report: messages.Report,
+        command: messages.Command | None,
+        agents: Agents,
+        now: float,
     ) -> None:
         """Do the site's share of a report."""
         state = agents.state
@@ -84,6 +123,8 @@ class Site:
                 report.span.units = self.summary.units
             if command.sides and all(command.sides):
                 report.span.cost = agents.problem.fleet.cost(self._outputs)
+        elif isinstance(command, messages.Announce) and self.is_live:
+            report.waited = self.waited(now)
         elif report.state:
             self._allocation, self._outputs = state.allocation[0].tolist(), state.output.copy()
 
@@ -107,6 +148,10 @@ class Site:
             self._summarise(self._proposed)
         return bool(self._proposed)
 
+    def _look_ahead(self) -> None:
+        if self._is_settling and not self.is_overtaken:
+            self.is_overtaken = self.has_news = self._data.is_far_from(self.taken)
+
     def _summarise(self, values: bytes) -> None:
         units = self._data.summary_at(values)
         if units != self.summary.units:
@@ -116,6 +161,8 @@ class Site:
     def _take_feed(self, change: Change, share: list[float], agents: Agents) -> None:
         """The coordinator does not know what has changed, so the site fills that in."""
         self.taken = self._proposed or self._data.values()
+        if not self.has_changed():
+            self._unanswered.take()
         self._summarise(self.taken)
         agents.reprice([self._data.costs_at(self.taken)])
         self._demand, change.limits = self._data.unpack(self.taken)
@@ -131,12 +178,14 @@ class Site:
 
     def _announce(self, command: messages.Announce, agents: Agents) -> None:
         self._proposed = b""
+        self._is_settling = self.is_overtaken = False
         point = None
         notice = f"interval {command.interval}: {command.cause}" if command.cause else ""
-        if command.cause and not command.shortfall:
-            notice += f" {SET_POINT_STANDS}"
-        else:
+        if command.has_set_points:
             point = self.set_point.replace(self._make_set_point(command, agents))
+            self._unanswered.answer()
+        else:
+            notice += f" {SET_POINT_STANDS}"
         self._notice = self._outcome = notice
         self._data.listener(News(point, notice, self.taken))
         self.set_point.correct()

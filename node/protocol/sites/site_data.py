@@ -27,6 +27,8 @@ _LARGEST = 1e12
 _HEAD = struct.Struct("II")
 # Bytes. Shared memory cannot grow, and its pages take no room until they are written.
 _ROOM_FOR_COSTS = 2**22
+# A reading that has moved by less than this share leaves an interval worth finishing.
+_NEAR = 0.1
 _KINDS_OF_COST: tuple[type[Cost], ...] = Polynomial, Piecewise, Quadratic
 SET_POINT_STANDS = "The last set-point stands."
 
@@ -75,6 +77,8 @@ class SiteData:
         listener: Callable[[News], None],
     ) -> None:
         self.units, self.listener = units, listener
+        self.listeners_delay: Callable[[], float] = lambda: 0.0
+        """The seconds for which a set-point has been waiting for its reader."""
         first = np.atleast_1d(np.array(demand, float))
         self.resources = len(first)
         self.summary = Summary(power_unit, first.tolist(), summarise(units, self.resources))
@@ -120,6 +124,12 @@ class SiteData:
         if data and checksum == zlib.crc32(data):
             self._read = data
         return self._read
+
+    def is_far_from(self, values: bytes) -> bool:
+        """Whether a cost, or by much the demand or a limit, is now other than in these values."""
+        present, size = self.values(), len(self.first)
+        is_near = np.allclose(self._table_in(present), self._table_in(values), _NEAR, atol=0)
+        return not is_near or present[size:] != values[size:]
 
     def unpack(self, values: bytes) -> tuple[list[float], Limits]:
         """The demand, and each unit's limits. A max below a unit's min lowers the min too."""

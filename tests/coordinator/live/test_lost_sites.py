@@ -8,7 +8,6 @@ from dataclasses import replace
 import pytest
 
 import etdgt
-from coordinator.live.bridging import FIRST_RETRY
 from etdgt import Agent, Polynomial, Unit
 from tests.support.sites import CASE, TIMEOUT, live
 
@@ -78,7 +77,7 @@ def test_if_no_bridge_connects_the_largest_group_goes_on_and_tries_again_later(h
     assert "without site h, no bridge joins a, b to the others" in sites.news["a"][-1].notice
     assert sites.news["c"][-1].notice == ""
     sites.blocked = set()
-    sites.settle("abcde", seconds=FIRST_RETRY * TIMEOUT)
+    sites.settle("abcde", seconds=TIMEOUT)
     assert sites.news["a"][-1].notice == ""
 
 
