@@ -1,4 +1,4 @@
-"""Runs through seeded schedules of delay, repeats, loss and restarts, on the in-memory network.
+"""Runs through seeded schedules of faults, on the in-memory network.
 
 python benchmarks/schedules.py [COUNT]
 """
@@ -6,11 +6,18 @@ python benchmarks/schedules.py [COUNT]
 import sys
 from pathlib import Path
 
+import numpy as np
+
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from tests.support.live_schedules import follow_link_schedule
 from tests.support.storms import check_schedule
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
     recoveries = sum(check_schedule(seed) for seed in range(count))
     print(f"{count:,} schedules ended as in calm weather, after {recoveries:,} recoveries")
+    timeouts = np.array([follow_link_schedule(seed) for seed in range(count)])
+    for event, taken in zip(("died", "healed"), timeouts.T, strict=True):
+        middle, most = np.median(taken), taken.max()
+        print(f"after links {event}, set-points took {middle:.1f} timeouts, and at most {most:.1f}")

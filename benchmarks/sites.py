@@ -17,13 +17,14 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import etdgt
 from coordinator.settings import Settings
+from tests.support.live_schedules import follow_schedule
 from tests.support.random_cases import KINDS, SMOOTH, random_case
-from tests.support.sites import Sites, follow_schedule
+from tests.support.sites import Sites
 
 NEWS = {
     "silent sites": "no word for",
     "bridged gaps": "bridging the gap",
-    "bridges that failed": "did not connect",
+    "bridges that failed": "does not connect",
     "groups left out": "no bridge joins",
     "clean stops": "has left",
     "lost folders": "as the sites remember",
@@ -82,7 +83,7 @@ def losses(name, rows):
     case, failed = etdgt.load_case(name), 0
     for lost in (case.ids[row] for row in rows if row < len(case.ids)):
         sites = Sites(case, Settings(tolerance=0.01), live=True)
-        sites.may_diverge = True
+        sites.may_fail = {"diverged"}
         sites.settle()
         sites.stop(lost)
         last = sites.settle([id_ for id_ in case.ids if id_ != lost])

@@ -80,6 +80,8 @@ class SiteFeeds:
             "allocation": np.vstack([allocation, *outputs.values()]),
         }
         state.failure, state.shortfall = None, []
+        if self._is_pinned.all():  # Whatever the monitor made of a state that no round has used.
+            monitor.stop("infeasible", "")
         if monitor.status == "infeasible" or (state.verified and self._is_pinned.any()):
             fields |= self._at_limits(demand, fields["allocation"].sum(axis=0))
             if not fields["verified"]:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import random
 import re
 from dataclasses import replace
 from functools import partial
@@ -19,7 +18,7 @@ from node.errors import UnmetError
 from node.protocol.local_inputs import LocalInputs
 from node.protocol.sites.set_point import WAITS
 from node.protocol.sites.site_data import SiteData
-from tests.support.memory_network import MemoryNetwork, Weather
+from tests.support.memory_network import MemoryNetwork
 from topologies.graphs.members import restrict
 
 LONGEST_WAIT = 1.02 * sum(WAITS)  # A node's clock may be slow.
@@ -47,7 +46,8 @@ class Sites(MemoryNetwork):
         """Each site's demand and output, in every interval in which it took part."""
         self.must_hold, self.has_left, self.has_lost_folder = set(), set(), False
         self.given, self.changed_at = {}, dict.fromkeys(case.ids, 0)
-        self.may_diverge = False
+        self.may_fail = set()
+        """The statuses with no dispatch that an interval may have."""
         self.is_exact = True
         """Whether only one dispatch can leave the least shortfall."""
         job = replace(make_job(network_of(case), settings, live=live), holds_lost=hold)
@@ -93,7 +93,7 @@ class Sites(MemoryNetwork):
 
     def finish(self, interval):
         super().finish(interval)
-        if interval.status == "diverged" and self.may_diverge:
+        if interval.status in self.may_fail:
             return
         seats, tolerance = self.coordinator.roster.seats, self.job.settings.tolerance
         rows = [self.case.ids.index(id_) for id_ in interval.ids if id_ not in interval.held]
@@ -219,54 +219,9 @@ AGENTS = [
 ]
 LINKS = [("a", "b"), ("b", "c"), ("c", "a"), ("b", "d")]
 CASE = etdgt.build_case(AGENTS, LINKS + [link[::-1] for link in LINKS])
-MODES = [{}, {"algorithm": "ddgt", "sync": "paced"}] * 3 + [
-    {"trigger": "adaptive", "sync": "paced"}
-]
 TIMEOUT = 6
 
 
 def live(case=CASE, absent=(), hold=False, **options):
     settings = Settings(**{"tolerance": 0.01, "timeout": TIMEOUT} | options)
     return Sites(case, settings, True, absent=absent, hold=hold)
-
-
-EVENTS = ["demand", "demand", "low", "max", "max", "kill", "stop", "cut", "coordinator", "folder"]
-ABSENCES = [0.05, 3, 9, 24]
-
-
-def follow_schedule(seed):
-    """Changes, kills, cuts and returns at seeded times. In the end, all who can must settle."""
-    dice = random.Random(seed)
-    settings = Settings(tolerance=0.5, timeout=TIMEOUT, **MODES[seed % len(MODES)])
-    weather = Weather(loss=dice.choice([0, 0, 0.02]), repeat=dice.choice([0, 0.1]), delay=0.005)
-    sites = Sites(CASE, settings, True, seed, weather, hold=dice.random() < 0.5)
-    sites.blocked = {frozenset(pair) for pair in dice.choice([[], [], ["ad"], ["ad", "cd"]])}
-    sites.wait(dice.choice([0, 3, 3]))
-    for _ in range(dice.randint(2, 4)):
-        sites.wait(dice.choice([0.02, 0.1, 0.3, 2, 8]) * dice.random())
-        id_, away = dice.choice("abbcd"), dice.choice(ABSENCES)
-        match dice.choice(EVENTS):
-            case "demand":
-                sites.change(id_, demand=dice.uniform(1, 15) * dice.choice([1, 1, 6]))
-            case "low":
-                sites.change(id_, demand=dice.uniform(-30, 0))
-            case "max":
-                sites.change(dice.choice("ac"), max=dice.choice([0, 5.5, 12.25, 25]))
-            case "kill":
-                sites.restart(id_, away)
-            case "stop":
-                sites.stop(id_, away)
-            case "cut":
-                sites.unreachable.add(id_)
-                sites.at(sites.now + away, lambda id_=id_: sites.unreachable.discard(id_))
-            case "coordinator":
-                sites.restart_coordinator(after=away)
-            case "folder":
-                sites.restart_coordinator(keep_checkpoint=False, after=away)
-    sites.wait(max(ABSENCES) + 0.1)
-    up = "abcd"
-    if gone := dice.choice(["", "", "", "a", "b", "b"]):
-        sites.restart(gone, math.inf)
-        up = "ac" if gone == "b" and len(sites.blocked) == 2 else up.replace(gone, "")
-    sites.settle(up)
-    return sites

@@ -6,13 +6,13 @@ import pytest
 import etdgt
 from coordinator.job import make_job
 from coordinator.settings import Settings
+from tests.support.live_schedules import follow_schedule
 from tests.support.sites import (
     AGENTS,
     CASE,
     LINKS,
     TIMEOUT,
     Sites,
-    follow_schedule,
     live,
     network_of,
 )

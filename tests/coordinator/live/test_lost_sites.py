@@ -200,7 +200,7 @@ def test_a_coordinator_with_an_old_folder_repeats_no_number():
 @pytest.mark.parametrize("given", [None, 5])
 def test_a_step_that_diverges_gives_way_to_an_automatic_one_unless_the_user_gave_it(given):
     sites = live(replace(CASE, step=5), step=given)
-    sites.may_diverge = True
+    sites.may_fail = {"diverged"}
     sites.settle()
     statuses = [interval.status for interval in sites.finished]
     assert statuses == (["diverged"] if given else ["diverged", "converged"])

@@ -7,9 +7,10 @@ import pytest
 
 from coordinator.settings import Settings
 from etdgt import Piecewise, Polynomial, Quadratic
+from tests.support.live_schedules import MODES
 from tests.support.memory_network import Weather
 from tests.support.methods import Tracking
-from tests.support.sites import CASE, MODES, TIMEOUT, Sites, live
+from tests.support.sites import CASE, TIMEOUT, Sites, live
 
 COSTS = {
     "a little dearer": Polynomial((0, 2.2, 0.5)),
