@@ -151,6 +151,15 @@ class Settings:
         default=False,
         metadata=_option(bool, None, "Keep the power lines within their ratings: prices by bus."),
     )
+    gap: float = field(
+        default=1e-4,
+        metadata=_option(
+            float,
+            "G",
+            "With losses or costs that are not convex, the largest relative distance of the cost "
+            "from its proven bound.",
+        ),
+    )
     loss: float | tuple[float, float] | str | None = field(
         default=None,
         metadata=_option(
@@ -204,7 +213,7 @@ class Settings:
         _check_choice("sync", self.sync, SYNCS)
         if self.step not in (None, "auto") and not _positive(self.step):
             raise InputError(f"step is {self.step!r}; give a positive number, or auto.")
-        for name in "tolerance", "timeout":
+        for name in "tolerance", "timeout", "gap":
             if not _positive(value := getattr(self, name)):
                 raise InputError(f"{name} is {value!r}; give a positive number.")
         for name in "rounds", "max_rounds":

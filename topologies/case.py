@@ -15,7 +15,7 @@ from typing import Literal
 import numpy as np
 
 from node.arrays import Array, Ints
-from node.costs.units import Periods, Unit, remembers
+from node.costs.units import Periods, Unit, is_convex, remembers
 from topologies.formulas import guarded, guarded_comment
 from topologies.notes import Notes
 from topologies.profile import Column, ColumnMap, as_held, capped
@@ -117,6 +117,18 @@ class Grid:
 
 
 @dataclass(frozen=True, eq=False)
+class Losses:
+    """Kron's formula for the transmission losses: wᵀ·b·w + b0ᵀ·w + b00.
+
+    w has the outputs of all units, in the case's order and in its unit of power. `b` is symmetric.
+    """
+
+    b: Array
+    b0: Array
+    b00: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class Graph:
     """Directed links by agent index, sorted by receiver and then sender, without self-loops.
 
@@ -182,6 +194,7 @@ class Case:
     profile: "Profile | None" = None
     sites: bool = False
     grid: Grid | None = None
+    losses: Losses | None = None
     periods: Periods | None = None
     peak: tuple[float, ...] | None = None
     notes: Notes = field(default_factory=Notes)
@@ -200,6 +213,17 @@ class Case:
     def remembers(self) -> bool:
         """Whether any unit has a ramp or a store, which tie an interval to the one before."""
         return any(remembers(unit) for agent in self.agents for unit in agent.units)
+
+    @cached_property
+    def has_losses(self) -> bool:
+        """Whether some output is lost, by Kron's `losses` or by a unit's own coefficient."""
+        units = (unit for agent in self.agents for unit in agent.units)
+        return self.losses is not None or any(unit.loss_coefficient for unit in units)
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Whether no unit has valve points or prohibited zones, and none is optional."""
+        return all(is_convex(unit) for agent in self.agents for unit in agent.units)
 
     @property
     def all_notes(self) -> Notes:

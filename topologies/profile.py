@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from node.arrays import Array, Ints
-from node.costs.units import Unit
+from node.costs.units import Polynomial, Unit, valve_of
 
 Kind = Literal["demand", "max", "total"]
 
@@ -87,9 +87,17 @@ def _filled(base: Array, cells: _Cells, values: Array) -> Array:
 
 
 def capped(unit: Unit, cap: Array) -> Unit:
-    """The unit with this max for each resource, and a min that is not above it."""
-    low = unit.min if (cap >= unit.min).all() else as_held(np.minimum(unit.min, cap))
-    return replace(unit, min=low, max=as_held(cap))
+    """The unit with this max for each resource, and a min that is not above it.
+
+    An optional unit that cannot give its min is off. Valve points stay where they were.
+    """
+    if (cap >= unit.min).all():
+        return replace(unit, max=as_held(cap))
+    if unit.optional:
+        return replace(unit, min=0.0, max=0.0)
+    if isinstance(unit.cost, Polynomial):
+        unit = replace(unit, cost=replace(unit.cost, valve=valve_of(unit)))
+    return replace(unit, min=as_held(np.minimum(unit.min, cap)), max=as_held(cap))
 
 
 def share_out(demand: Array, totals: Array) -> Array:

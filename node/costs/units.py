@@ -2,9 +2,23 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
 
 from node.arrays import Array
+
+
+@dataclass(frozen=True)
+class Valve:
+    """The ripple of a steam unit's cost: |amplitude · sin(frequency · (min − w))|.
+
+    `origin` takes the place of the unit's min there, if it is given.
+    """
+
+    amplitude: float
+    frequency: float
+    origin: float | None = None
 
 
 @dataclass(frozen=True)
@@ -16,6 +30,8 @@ class Polynomial:
 
     coefficients: Sequence[float]
     exponential: tuple[float, float, float] | None = None
+    _: KW_ONLY
+    valve: Valve | None = None
 
 
 @dataclass(frozen=True)
@@ -114,6 +130,9 @@ class Unit:
 
     A limit is one number for all resources, or one for each. A `ramp` that is a number holds both
     ways. A unit with `storage` needs no cost.
+
+    It loses `loss_coefficient`·w² of its output. It may not run strictly inside any of its
+    `prohibited` zones. If it is `optional`, it may also be off, with no output and no cost.
     """
 
     cost: Cost = NO_COST
@@ -124,6 +143,9 @@ class Unit:
     name: str = ""
     ramp: Ramp | float | None = None
     storage: Storage | None = None
+    loss_coefficient: float = 0.0
+    prohibited: Sequence[tuple[float, float]] = ()
+    optional: bool = False
 
 
 def ramp_of(unit: Unit) -> Ramp | None:
@@ -131,6 +153,19 @@ def ramp_of(unit: Unit) -> Ramp | None:
     if unit.ramp is None or isinstance(unit.ramp, Ramp):
         return unit.ramp
     return Ramp(unit.ramp, unit.ramp)
+
+
+def valve_of(unit: Unit) -> Valve | None:
+    """The unit's valve points, if it has any, with their `origin` filled in."""
+    valve = unit.cost.valve if isinstance(unit.cost, Polynomial) else None
+    if valve is None or not (valve.amplitude and valve.frequency):
+        return None
+    return replace(valve, origin=float(np.min(unit.min))) if valve.origin is None else valve
+
+
+def is_convex(unit: Unit) -> bool:
+    """Whether the unit has no valve points and no prohibited zones, and is always on."""
+    return not (unit.prohibited or unit.optional or valve_of(unit))
 
 
 def remembers(unit: Unit) -> bool:

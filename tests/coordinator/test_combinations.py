@@ -61,6 +61,7 @@ CHOICES = [
     Choice("max_rounds", 1000, (table.MAX_ROUNDS,)),
     Choice("sync", "paced", (table.PACED,)),
     Choice("timeout", 60),
+    Choice("gap", 1e-3),
     Choice("run_seed", 3),
     Choice("loss", 0.1, (table.LOSS,)),
     Choice("delay", (0, 1), (table.DELAY,)),

@@ -132,7 +132,7 @@ def test_depth_is_no_limit():
 @pytest.mark.slow
 def test_sweeps_that_outlast_the_timeout_are_seen_to_move():
     job = make_job(ring(60), Settings(timeout=8, **TREE))
-    network = MemoryNetwork(job, 1, Weather(delay=0.05))
+    network = MemoryNetwork(job, 1, Weather(delay=0.1))
     result = network.run()
     assert result.verified, result.message
     assert network.now > 2 * 8
