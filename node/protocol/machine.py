@@ -326,7 +326,7 @@ class StateMachine:
             if worker.round != round_before:
                 self._ping_timer.restart(now)
                 if worker.is_root and self._ping_timer.is_progress_due(now):
-                    self._ping()
+                    self._ping(now)
             return
         if report.state:
             report.counters = self._counters()
