@@ -34,7 +34,7 @@ def bundled() -> bool:
     verified = True
     for name in BUNDLED:
         case = load_case(name)
-        if case.profile or case.grid:  # ieee14-lines has the agents of ieee14.
+        if case.profile or case.grid or not case.is_convex:  # ieee14-lines repeats ieee14.
             continue
         results = [simulate(case, **options) for options in COLUMNS.values()]
         cells = [cell(result) for result in results]

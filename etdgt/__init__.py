@@ -42,6 +42,7 @@ __all__ = [  # noqa: F405
     "Storage",
     "Trigger",
     "Unit",
+    "Valve",
     "build_case",
     "compare",
     "load_case",

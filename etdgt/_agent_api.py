@@ -12,6 +12,7 @@ from node.costs.units import Quadratic as Quadratic
 from node.costs.units import Ramp as Ramp
 from node.costs.units import Storage as Storage
 from node.costs.units import Unit as Unit
+from node.costs.units import Valve as Valve
 from node.errors import InputError as InputError
 from node.errors import RunError as RunError
 from node.protocol.sites.site_data import SetPoint as SetPoint

@@ -8,6 +8,7 @@ from node.errors import InputError
 from topologies.case import BASE_POWER, Agent, Case, Geometric, Graph, Line, WeightRule
 from topologies.checks.agents import check_agents, check_threshold
 from topologies.checks.lines import make_grid
+from topologies.checks.losses import BCoefficients, with_losses
 from topologies.checks.values import at, number, show, text
 from topologies.graphs.roots import check_roots
 from topologies.graphs.weights import RULES, Links, read_links, weigh
@@ -28,6 +29,8 @@ def build_case(
     description: str = "",
     lines: Sequence[Line] = (),
     base_power: float = BASE_POWER,
+    b_coefficients: BCoefficients | None = None,
+    b_base: float | None = None,
 ) -> Case:
     """Check agents and links, and make a case of them.
 
@@ -47,6 +50,9 @@ def build_case(
         surplus_threshold: The default trigger threshold of ET-NN-SURPLUS.
         lines: The power lines, which limit a run that has `line_limits`. They carry no messages.
         base_power: The power that their reactances refer to. Only phase shifts depend on it.
+        b_coefficients: Kron's losses, wᵀ·b·w + b0ᵀ·w + b00, as {"b": …, "b0": …, "b00": …} or as
+            the square table b alone. It has a row for each unit, in the order of the agents.
+        b_base: Says that those are in per unit, on this base in MVA.
 
     By default, weights are uniform unless every link has one. An agent keeps what is left of 1
     after its incoming links on the pull graph, and after its outgoing links on the push graph.
@@ -67,7 +73,7 @@ def build_case(
     ids = [str(agent.id) for agent in checked]
     pull, push = _graphs("random" if links is None else links, push_links, weights, ids, int(seed))
     demand = np.array([agent.demand for agent in checked], dtype=float).reshape(-1, resources)
-    return Case(
+    case = Case(
         name=text(name, "name"),
         agents=checked,
         demand=demand,
@@ -80,6 +86,8 @@ def build_case(
         description=text(description, "description", lines=True),
         grid=make_grid(lines, ids, base_power),
     )
+    with at("b_coefficients"):
+        return with_losses(case, b_coefficients, b_base, "b_coefficients")
 
 
 def _graphs(

@@ -30,6 +30,8 @@ BUNDLED: tuple[str, ...] = (
     "ieee14-lines",
     "ieee118",
     "battery-line",
+    "valve40",
+    "gaing6",
 )
 _FOLDER = Path(__file__).with_name("bundled")
 _TABLES = (".csv", ".tsv", ".txt", *WORKBOOKS)
@@ -115,9 +117,15 @@ def load_case(
             surplus_threshold=draft.surplus_threshold,
             power_unit=draft.power_unit,
             description=draft.description,
+            b_coefficients=draft.b_coefficients,
+            b_base=draft.b_base,
         )
         case = replace(
-            case, tolerance=draft.tolerance, sites=draft.sites, grid=draft.grid, notes=notes
+            case,
+            tolerance=draft.tolerance,
+            sites=draft.sites,
+            grid=draft.grid,
+            notes=notes + case.notes,
         )
         scaled = case if totals is None else with_demand(case, totals)
         return scaled if draft.day is None else _with_day(scaled, draft.day(case))

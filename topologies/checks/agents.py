@@ -10,6 +10,8 @@ from node.errors import InputError
 from topologies.case import Agent, Geometric
 from topologies.checks.costs import Limit, check_cost
 from topologies.checks.limits import MAX_AGENTS, MAX_NUMBERS, MAX_RESOURCES
+from topologies.checks.losses import check_loss_coefficient
+from topologies.checks.nonconvex import check_optional, check_searchable, check_zones
 from topologies.checks.ramps import check_ramp, over_periods
 from topologies.checks.storage import check_storage
 from topologies.checks.values import (
@@ -119,7 +121,11 @@ def check_unit(unit: object, resources: int = 1, power_unit: str = "MW") -> Unit
         name=text(unit.name, "name"),
         ramp=check_ramp(unit.ramp),
         storage=check_storage(unit.storage, low, high, power_unit),
+        loss_coefficient=check_loss_coefficient(unit.loss_coefficient, high, power_unit),
+        prohibited=check_zones(unit.prohibited),
+        optional=check_optional(unit.optional),
     )
+    check_searchable(checked, power_unit)
     return over_periods(checked, resources)
 
 

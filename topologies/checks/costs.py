@@ -10,6 +10,7 @@ from node.arrays import Array
 from node.costs.units import ConvexCost, Cost, Piecewise, Polynomial, Quadratic
 from node.errors import InputError
 from topologies.checks.limits import MAX_DEGREE, MAX_MAGNITUDE
+from topologies.checks.nonconvex import check_valve
 from topologies.checks.values import items, number, numbers, show
 
 Point = tuple[float, float]
@@ -20,7 +21,7 @@ ROUNDING = 1e-4
 
 
 def check_cost(cost: object, low: Limit, high: Limit, resources: int) -> Cost:
-    """The cost in plain floats and tuples, convex between the limits. Idempotent."""
+    """The cost in plain floats and tuples, convex but for its valve points. Idempotent."""
     if isinstance(cost, Polynomial):
         return _polynomial(cost, low, high)
     if isinstance(cost, Piecewise):
@@ -51,14 +52,18 @@ def _polynomial(cost: Polynomial, low: Limit, high: Limit) -> Polynomial:
     if degree > 2:
         for start, end in set(np.broadcast(low, high)):
             _check_curvature(terms, float(start), float(end))
-    if cost.exponential is None:
-        return Polynomial(terms)
-    scale, shift, width = numbers(cost.exponential, "exponential (scale, shift, width)", 3)
+    return Polynomial(terms, _exponential(cost.exponential), valve=check_valve(cost.valve))
+
+
+def _exponential(term: object) -> tuple[float, float, float] | None:
+    if term is None:
+        return None
+    scale, shift, width = numbers(term, "exponential (scale, shift, width)", 3)
     if scale < 0:
         raise InputError(f"cost is not convex: its exponential scale is {scale:g}. Give 0 or more.")
     if abs(width) < 1 / MAX_MAGNITUDE:
         raise InputError(f"the exponential's width is {width:g}, and it divides. Give another.")
-    return Polynomial(terms, (scale, shift, width) if scale else None)
+    return (scale, shift, width) if scale else None
 
 
 def _check_curvature(terms: tuple[float, ...], low: float, high: float) -> None:

@@ -12,6 +12,8 @@ MAX_PROFILE_ROWS = 4_000_000
 # What a small file may expand to: m demands for an agent, and about m² for a ramp or a matrix.
 MAX_NUMBERS = 20_000_000
 MAX_DEGREE = 20
+# Of one unit. The standard systems have up to a dozen.
+MAX_VALVE_POINTS = 200
 MAX_ID_LENGTH = 100
 # Squares and sums of numbers below this stay finite.
 MAX_MAGNITUDE = 1e100

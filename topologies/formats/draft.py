@@ -1,6 +1,6 @@
 """What a reader finds in a file, before a graph is chosen and the case is checked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from topologies.case import Agent, Case, Geometric, Grid, Profile, WeightRule
@@ -24,6 +24,8 @@ class Draft:
     weights: WeightRule | None = None
     lines: Sequence[Link] | None = None
     grid: Grid | None = None
+    b_coefficients: Mapping[str, object] | None = None
+    b_base: float | None = None
     day: Callable[[Case], Profile] | None = None
     name: str | None = None
     step: float | None = None

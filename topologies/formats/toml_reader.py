@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from node.costs.units import NO_COST, Cost, Piecewise, Polynomial, Quadratic, Ramp, Storage, Unit
+from node.costs.units import (
+    NO_COST,
+    Cost,
+    Piecewise,
+    Polynomial,
+    Quadratic,
+    Ramp,
+    Storage,
+    Unit,
+    Valve,
+)
 from node.errors import InputError
 from topologies.case import BASE_POWER, Agent, Geometric, Line, WeightRule
 from topologies.checks.agents import check_count, check_size
@@ -62,10 +72,14 @@ def read_toml(text: str, *, bundled: bool = False) -> Draft:
     along = [pair for line in lines for pair in ((line.start, line.end), (line.end, line.start))]
     links = _links(case.get("links"), "links")
     push_links = _links(case.get("push_links"), "push_links")
+    b_coefficients = document.get("b_coefficients")
+    b_base = b_coefficients.pop("base", None) if b_coefficients else None
     return Draft(
         agents=agents,
         grid=make_grid(lines, ids, document.get("base_power", BASE_POWER)),
         lines=along or None,
+        b_coefficients=b_coefficients,
+        b_base=b_base,
         links=links,
         push_links=push_links,
         weights=_weight_rule(case.get("weights"), links, push_links),
@@ -170,6 +184,9 @@ def _unit(table: UnitTable, resources: int) -> Unit:
         name=table.get("name", ""),
         ramp=Ramp(**ramp) if isinstance(ramp, dict) else ramp,
         storage=Storage(**table["storage"]) if "storage" in table else None,
+        loss_coefficient=table.get("loss_coefficient", 0.0),
+        prohibited=table.get("prohibited", ()),
+        optional=table.get("optional", False),
     )
 
 
@@ -187,14 +204,15 @@ def cost_from(table: CostTable, resources: int) -> Cost:
         return Piecewise(cast("list[tuple[float, float]]", table["points"]))
     term = table.get("exponential")
     exponential = None if term is None else (term["scale"], term["shift"], term["width"])
+    valve = Valve(**table["valve"]) if "valve" in table else None
     if "coefficients" in table:
-        refuse_others("coefficients", "coefficients", "exponential")
-        return Polynomial(table["coefficients"], exponential)
+        refuse_others("coefficients", "coefficients", "exponential", "valve")
+        return Polynomial(table["coefficients"], exponential, valve=valve)
     quadratic, linear = table.get("quadratic", 0.0), table.get("linear", 0.0)
     constant = number(table.get("constant", 0.0), "constant")
     if not isinstance(quadratic, list) and not isinstance(linear, list):
         terms = constant, number(linear, "linear"), number(quadratic, "quadratic")
-        return Polynomial(terms, exponential)
+        return Polynomial(terms, exponential, valve=valve)
     refuse_others("a list of terms", "quadratic", "linear", "constant")
     if not (isinstance(quadratic, list) and any(isinstance(row, list) for row in quadratic)):
         quadratic = np.diag(_spread(quadratic, "quadratic", resources)).tolist()

@@ -44,12 +44,20 @@ class ExponentialTable(TypedDict):
 
 
 @_closed
+class ValveTable(TypedDict):
+    amplitude: float
+    frequency: float
+    origin: NotRequired[float]
+
+
+@_closed
 class CostTable(TypedDict, total=False):
     quadratic: Any
     linear: Any
     constant: float
     coefficients: list[float]
     exponential: ExponentialTable
+    valve: ValveTable
     points: list[list[float]]
 
 
@@ -85,6 +93,9 @@ class UnitTable(TypedDict, total=False):
     ]
     storage: StorageTable
     constraints: list[ConstraintTable]
+    loss_coefficient: float
+    prohibited: Any
+    optional: bool
 
 
 @_closed
@@ -132,6 +143,14 @@ _closed(LineTable)
 
 
 @_closed
+class LossTable(TypedDict, total=False):
+    b: Required[list[list[float]]]
+    b0: list[float]
+    b00: float
+    base: float
+
+
+@_closed
 class Preamble(TypedDict, total=False):
     format: Required[int]
     name: str
@@ -151,6 +170,7 @@ class CaseTable(Preamble):
     agent: list[AgentTable]
     base_power: NotRequired[float]
     line: NotRequired[list[LineTable]]
+    b_coefficients: NotRequired[LossTable]
 
 
 @_closed
@@ -173,6 +193,8 @@ _TABLES = {
     "unit": _Nested(UnitTable, "a section headed [[agent.unit]]"),
     "cost": _Nested(CostTable, "{ quadratic = 0.04, linear = 2 }"),
     "exponential": _Nested(ExponentialTable, "{ scale = 1, shift = 5, width = 20 }"),
+    "valve": _Nested(ValveTable, "{ amplitude = 300, frequency = 0.0315 }"),
+    "b_coefficients": _Nested(LossTable, "a section headed [b_coefficients], with b, b0 and b00"),
     "constraints": _Nested(ConstraintTable, "{ coefficients = [1, 1], at_most = 90 }"),
     "line": _Nested(LineTable, "a section headed [[line]], with from, to, reactance and rating"),
     "ramp": _Nested(RampTable, "{ up = 10, down = 15 }"),
@@ -240,8 +262,10 @@ def _advice(key: str, parent: str, file: str) -> str:
         return "It belongs to the agent, so move it above the first [[unit]]."
     if file == "agent" and not parent and key in UnitTable.__annotations__:
         return "Units go in sections headed [[unit]]."
-    if parent == "storage" and key in UnitTable.__annotations__:
-        return "It belongs to the unit, so give it a line of its own beside storage."
+    if parent in ("storage", "cost") and key in UnitTable.__annotations__:
+        return f"It belongs to the unit, so give it a line of its own beside {parent}."
+    if parent == "unit" and key == "valve":
+        return f"It belongs in the cost, as in cost = {{ …, valve = {_TABLES[key].example} }}."
     if parent == "unit" and key in StorageTable.__annotations__:
         return f"It belongs to a store, as in storage = {_TABLES['storage'].example}."
     if file != "case":

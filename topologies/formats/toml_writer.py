@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 import tomli_w
 
-from node.costs.units import Cost, Piecewise, Polynomial, Quadratic, Ramp, Storage, Unit
+from node.costs.units import Cost, Piecewise, Polynomial, Quadratic, Ramp, Storage, Unit, Valve
 from node.errors import InputError
-from topologies.case import BASE_POWER, Agent, Case, Geometric, Graph, Grid
+from topologies.case import BASE_POWER, Agent, Case, Geometric, Graph, Grid, Losses
 from topologies.checks.ramps import ramp_constraints, without_ramps
 from topologies.formats.draft import MATPOWER_DESCRIPTION
 from topologies.formats.toml_reader import FORMAT
@@ -40,6 +40,8 @@ def case_to_toml(case: Case) -> str:
         lines += _units(agent, case.resources, "[[agent.unit]]")
     if case.grid:
         lines += _power_lines(case.grid, case.ids)
+    if case.losses:
+        lines += _b_coefficients(case.losses)
     return "\n".join(lines) + "\n"
 
 
@@ -109,7 +111,7 @@ def _value(value: object) -> str:
         up = value.up if value.up < math.inf else None
         down = value.down if value.down < math.inf else None
         return _value({"up": up, "down": down, "hourly": value.hourly or None})
-    if isinstance(value, Storage):
+    if isinstance(value, Storage | Valve):
         return _value(vars(value))
     if isinstance(value, bool):
         return str(value).lower()
@@ -159,6 +161,13 @@ def _power_lines(grid: Grid, ids: Sequence[str]) -> Iterator[str]:
         )
 
 
+def _b_coefficients(losses: Losses) -> Iterator[str]:
+    yield "\n[b_coefficients]\nb = ["
+    yield from (f"    {_value(row)}," for row in losses.b.tolist())
+    yield "]"
+    yield from _pairs(b0=losses.b0.tolist() if losses.b0.any() else None, b00=losses.b00 or None)
+
+
 def _thresholds(agent: Agent) -> Iterator[str]:
     return _pairs(
         price_threshold=agent.price_threshold, mismatch_threshold=agent.mismatch_threshold
@@ -171,6 +180,11 @@ def _units(agent: Agent, resources: int, heading: str) -> Iterator[str]:
         cost = _cost(unit.cost, _id(str(agent.id)))
         yield from _pairs(name=unit.name or None, cost=cost, min=unit.min, max=unit.max)
         yield from _pairs(ramp=unit.ramp, storage=unit.storage)
+        yield from _pairs(
+            loss_coefficient=unit.loss_coefficient or None,
+            prohibited=unit.prohibited or None,
+            optional=unit.optional or None,
+        )
         yield from _constraints(unit, resources)
 
 
@@ -195,7 +209,7 @@ def _cost(cost: Cost, agent: str) -> dict[str, object]:
         table = {"quadratic": square or None, "linear": linear, "constant": constant or None}
     if cost.exponential:
         table["exponential"] = dict(zip(("scale", "shift", "width"), cost.exponential, strict=True))
-    return table
+    return table | {"valve": cost.valve}
 
 
 def _constraints(unit: Unit, resources: int) -> Iterator[str]:
