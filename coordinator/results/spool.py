@@ -43,7 +43,7 @@ class SpooledJournal(Journal):
         return lost
 
     def rewind(self, size: int) -> None:
-        if self._spool and size >= self._written:
+        if (self._spool or self._written) and size >= self._written:
             del self._spool[size - self._written :]
         else:
             Journal(self.file).rewind(size)

@@ -1,4 +1,4 @@
-"""A live network of real processes, with readers that hang or close, and with a full disk."""
+"""A live network of real processes, with stuck readers, a full disk and dead links."""
 
 import csv
 import fcntl
@@ -14,6 +14,7 @@ import pytest
 import etdgt
 from coordinator.results.live_folder import load_live
 from etdgt import Agent, Polynomial, Unit
+from node.transport.keys import write_keys
 from tests.support.outside import call, need
 from tests.support.processes import WAIT_SECONDS, until
 from topologies.formats.sites import split_case
@@ -168,3 +169,44 @@ def test_on_a_full_disk_dispatch_goes_on_and_the_records_follow(small_disk, star
         rows = recorded()
         assert (rows[:31], rows[-1]) == (before, (last.interval, 90))
         assert last.interval > 32
+
+
+@pytest.mark.hosts
+@pytest.mark.parametrize("method", [("--step", "auto"), ("--algorithm", "tree")])
+def test_across_hosts_a_split_is_survived_and_healed(start, lab, tmp_path, method):
+    *hosts, centre = lab.build(4, tmp_path, None)
+    write_keys(tmp_path / "keys", CASE.ids)
+    address, how = f"{centre.address}:5555", {"stdin": subprocess.PIPE}
+    options = "--bind", address, "--keys", "keys", "--timeout", 3, "--tolerance", 0.01, *method
+    head = start("coordinator", "network.toml", "--live", "--json", *options, prefix=centre.prefix)
+    join = "node", "--agent", ".", "--keys", "keys", "--coordinator", address, "--feed", "-", "--id"
+    a, b, c = (
+        start(*join, id_, prefix=host.prefix, **how)
+        for id_, host in zip(CASE.ids, hosts, strict=True)
+    )
+
+    def settled(demand):
+        def found():
+            lines = head.lines()
+            return lines and lines[-1]["verified"] and lines[-1]["demand"] == [demand] and lines[-1]
+
+        return until(found, f"a demand of {demand}")
+
+    def cut(*ends):
+        addresses = ", ".join(hosts[end].address for end in ends[1:])
+        lab.drop(f"ip saddr {hosts[ends[0]].address} ip daddr {{ {addresses} }}")
+
+    settled(75)
+    cut(0, 1)
+    a.feed(max=5, demand=21)
+    assert settled(76)["allocation"]["a"] == [5]
+    assert "going on without the dead link a → b, b → a" in head.stderr
+    cut(0, 1, 2)
+    b.feed(demand=50)
+    assert settled(60)["allocation"].keys() == {"b", "c"}
+    a.expect("no bridge joins a to the others")
+    lab.heal()
+    last = settled(81)
+    until(lambda: a.lines()[-1]["interval"] >= last["number"], "site a's set-point")
+    until(lambda: head.stderr.count("works again") == 4, "all four links")
+    assert "dropped" not in head.stderr + c.stderr

@@ -133,7 +133,7 @@ def test_in_a_browser_it_updates_by_itself_and_shows_names_as_text(start, tmp_pa
             return chromium.execute_script(script, selector)
 
         chromium.get(f"http://127.0.0.1:{network.port}/")
-        shows("state", "IntervalEnded and verified.")
+        shows("state", "Settled and verified.")
         shows("case", "<i>plants</i>")
         shows("sites", MARKUP)
         shows("legend", MARKUP)
