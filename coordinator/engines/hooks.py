@@ -24,6 +24,7 @@ class Hooks:
     finished: Callable[[Interval], None] = lambda interval: None
     status: Callable[[Status], None] | None = None
     history: bool = False
+    keeps_memory: bool = True
     out: Path | None = None
     interrupts: list[str] = field(default_factory=list)
 
@@ -49,7 +50,7 @@ class Hooks:
             if folder:
                 folder.warn, journal = self.log, folder.journal or journal
                 stack.callback(folder.catch_up, is_last_chance=True)
-            records = Records(rounds, self.progress, journal, finished, _now)
+            records = Records(rounds, self.progress, journal, finished, _now, self.keeps_memory)
             yield folder, make_loop(job, records, make_source)
 
 

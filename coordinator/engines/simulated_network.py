@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from coordinator.engines.simulated_links import CaseLayout, PerfectHearing, skipped_links
+from coordinator.engines.simulated_payload import PayloadMeter
 from coordinator.loop.monitor import Monitor
 from coordinator.planning.stopping import Observation
+from coordinator.results.trace import Inner
 from coordinator.revisers.posing import balances_of
 from node.algorithm.iteration import Iteration
 from node.algorithm.links.exchange import Exchange
@@ -31,6 +33,7 @@ class SimulatedNetwork:
         self._graphs = case.pull, case.push
         self.skipped: Flags | None = None
         """The links that a trigger's choice left out of the last round's broadcasts."""
+        self._meter = PayloadMeter(iteration, layout)
         self.hearing = PerfectHearing(layout, iteration)
         self._links: ImperfectLinks | None = None
         self._slots: Exchange | None = None
@@ -58,18 +61,26 @@ class SimulatedNetwork:
         """Run one round, and show it to the monitor."""
         state = monitor.state
         number, (pulls, pushes, broadcasts) = state.seen.round, state.sent.T
+        if monitor.trace and not monitor.round:
+            monitor.record_start(self.observe(0), self._inner(monitor.memory_from))
         pulled, pushed = self.round(number, monitor.revision())
         pulls += pulled
         pushes += pushed
         broadcasts += pulled | pushed
         if self.skipped is not None:
             state.skip(self.skipped)
-        monitor.observe(self.observe(number + 1))
+        inner = self._inner(monitor.memory_from) if monitor.trace else None
+        monitor.observe(self.observe(number + 1), inner)
+
+    def payload(self) -> Ints:
+        """The bytes of the messages on each link so far."""
+        return self._meter.by_link()
 
     def round(self, number: int, revision: Sequence[Change] = ()) -> tuple[Flags, Flags]:
         """Run an interval's round `number`. Returns who sent on the pull and on the push graph."""
         iteration = self.iteration
         fired = iteration.fire(number)
+        self._meter.note(fired)
         if iteration.chosen:
             self.skipped = skipped_links(self.layout, fired, iteration.chosen)
         if self._links:
@@ -124,6 +135,12 @@ class SimulatedNetwork:
             iteration.in_transit(),
             None if iteration.problem.is_plain else state.output,
         )
+
+    def _inner(self, memory_from: list[int]) -> Inner:
+        """What else a history keeps: all outputs, and these agents' variables of users' classes."""
+        memory = self.iteration.users_memory() if memory_from else {}
+        followed = {name: values[memory_from] for name, values in memory.items()}
+        return Inner(self.iteration.state.output, followed)
 
 
 class _SparseWeights:

@@ -1,6 +1,7 @@
 """The simulator: drives all agents through a run, with no processes or sockets."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,6 +40,7 @@ def simulate(case: Case, settings: Settings, hooks: Hooks | None = None) -> Resu
         started = time.monotonic()
         _carry_out(loop, network, hooks.interrupts)
         result = loop.result(Seconds(started - began, time.monotonic() - started))
+        result = replace(result, links=replace(result.links, payload=network.payload()))
         result = with_locality(result, job)
         if folder:
             folder.finish(result)

@@ -19,7 +19,7 @@ from coordinator.planning.tree_outcome import TreeOutcome
 from coordinator.reference.solve import Reference
 from coordinator.results.checkpoint import MonitorState
 from coordinator.results.intervals import Status
-from coordinator.results.trace import Trace
+from coordinator.results.trace import Inner, Moment, Trace
 from coordinator.revisers.lines import nodal_prices
 from coordinator.revisers.posing import Revisers
 from coordinator.revisers.reviser import Revisions
@@ -79,6 +79,10 @@ class Monitor:
             self.trace = Trace(
                 records.rounds, job.case, self.wiring, counts_lost=imperfections is not None
             )
+        self.memory_from: list[int] = []
+        """The agents whose variables of users' classes are recorded. Sites keep theirs private."""
+        if self.trace and records.keeps_memory and method.has_users_class and not job.case.sites:
+            self.memory_from = self.trace.agents.tolist()
 
     @property
     def has_failed(self) -> bool:
@@ -168,7 +172,9 @@ class Monitor:
         self._pose(self.state.revisions)
         self.controller = self._make_controller(self.state.strictness)
 
-    def observe(self, seen: Observation, *, confirm: bool = True) -> None:
+    def observe(
+        self, seen: Observation, inner: Inner | None = None, *, confirm: bool = True
+    ) -> None:
         """Take the state at the start of a round; `status` is set if the interval ends here.
 
         In lockstep, agents have sent the round's values by the time their metrics are read. So,
@@ -192,7 +198,7 @@ class Monitor:
         state.has_new_tuning = decision.tuning is not None
         # A later interval's round 0 is the last round of the one before, which has its row.
         if self.trace and (seen.round or not state.origin):
-            self.trace.add(self.round, state, drift, self.reference.allocation, self.carried_out)
+            self.trace.add(self._moment(state, drift, inner or Inner()))
         if self._progress:
             self._progress(seen.round, settings.rounds or 0, state.control.distance)
 
@@ -217,13 +223,24 @@ class Monitor:
             cause = self._losses.explanation(drift, has_diverged=self.status == "diverged")
             self.message = f"{cause} {self.message}".strip()
 
+    def record_start(self, seen: Observation, inner: Inner) -> None:
+        """Record round 0 as the agents report it, as a user's class may have chosen its own."""
+        assert self.trace
+        state = structs.replace(self.state, seen=seen)
+        self.trace.begin(self._moment(state, self._drift(seen), inner))
+
+    def _moment(self, state: MonitorState, drift: float, inner: Inner) -> Moment:
+        optimum = self.reference.allocation
+        return Moment(self.round, state, drift, self.problem, optimum, self.carried_out, inner)
+
     def stop(self, status: Status, message: str) -> None:
         """End the interval."""
         self.status, self.message = status, message
 
     def save(self) -> MonitorState:
         """The state to come back to."""
-        self.state.rows = self.trace.rows if self.trace else 0
+        if self.trace:
+            self.state.rows, self.state.row_layout = self.trace.rows, self.trace.layout
         return deepcopy(self.state)
 
     def load(self, state: MonitorState) -> None:
@@ -236,7 +253,7 @@ class Monitor:
         self.status, self.message = None, ""
         self._losses.resume(self.state)
         if self.trace:
-            self.trace.rewind(state.rows)
+            self.trace.rewind(state.rows, state.row_layout)
 
     def _new_tuning(self) -> Tuning | None:
         return self.state.control.tuning.in_floats() if self.state.has_new_tuning else None

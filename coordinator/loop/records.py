@@ -20,3 +20,5 @@ class Records:
     finished: Callable[[Interval], None] = lambda interval: None
     time: Callable[[], str] = str
     """Labels a live interval."""
+    keeps_memory: bool = True
+    """Whether `rounds` gets the variables of users' classes, which cost a node bytes to report."""

@@ -75,6 +75,7 @@ def make_assignments(
                 round=monitor.round,
                 origin=monitor.state.origin,
                 change=None if changes[index] == Change() else changes[index],
+                reports_memory=index in monitor.memory_from,
             )
         )
     return assignments

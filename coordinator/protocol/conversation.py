@@ -8,6 +8,7 @@ import numpy as np
 from coordinator.loop.interval_loop import IntervalLoop
 from coordinator.planning.stopping import Observation
 from coordinator.protocol.checkpoint_writer import CheckpointWriter
+from coordinator.results.trace import Inner
 from node.algorithm.problem.change import Change
 from node.arrays import Ints
 from node.protocol import messages
@@ -82,6 +83,16 @@ class Conversation:
             in_transit=in_transit,
             output=output,
         )
+
+    def inner(self) -> Inner:
+        """The users' variables that all report alike. The others have a row for each link."""
+        kept = [self.reports[self.members[agent]].memory for agent in self.monitor.memory_from]
+        memory = {
+            name: np.array([own[name] for own in kept], float)
+            for name, first in (kept[0].items() if kept else ())
+            if all(len(own.get(name, ())) == len(first) for own in kept)
+        }
+        return Inner(memory=memory)
 
     def sent(self) -> Sent:
         """What the reports say was sent."""

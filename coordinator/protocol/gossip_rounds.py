@@ -81,6 +81,8 @@ class GossipRounds:
             for member in self._talk.members
         }
         self._opened = self._talk.sent()
+        if self._monitor.trace and not self._monitor.round:
+            self._monitor.record_start(self._talk.observation(0), self._talk.inner())
 
     def _lockstep(self, opened: Sent) -> Script:
         """One round: each agent waits for exactly those of its sources that fired."""
@@ -168,7 +170,8 @@ class GossipRounds:
     def _observe(self, rounds: int, has_saved: bool, *, confirm: bool = True) -> None:
         """Show the monitor the reports that came after so many more rounds."""
         talk, monitor = self._talk, self._monitor
-        monitor.observe(talk.observation(rounds), confirm=confirm)
+        inner = talk.inner() if monitor.memory_from else None
+        monitor.observe(talk.observation(rounds), inner, confirm=confirm)
         if has_saved and not monitor.status:
             self._saved = monitor.round
             talk.survey()

@@ -9,7 +9,7 @@ import platform
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
@@ -30,6 +30,7 @@ from coordinator.results.result import (
     Seconds,
     Traffic,
     imbalance_by_round,
+    numbered_columns,
     reference_to_dict,
 )
 from coordinator.settings import Settings, options_of, parse_trigger
@@ -101,10 +102,16 @@ def save_run(folder: Path, result: Result, inputs: Mapping[str, str]) -> None:
     for name, text in inputs.items():
         with replacing(folder / name) as file:
             file.write(text.encode())
+    assert result.history is not None
     arrays = {name: getattr(result, name) for name in _ARRAY_FIELDS}
-    for prefix, part in ("links", result.links), ("history", result.history):
-        for name, array in vars(part).items():
-            if array is not None:
+    parts = {
+        "links": vars(result.links),
+        "history": vars(result.history),
+        "memory": result.history.memory,
+    }
+    for prefix, part in parts.items():
+        for name, array in part.items():
+            if isinstance(array, np.ndarray):
                 arrays[f"{prefix}_{name}"] = array
     with replacing(folder / ARRAYS) as file:
         np.savez_compressed(file, **arrays)
@@ -198,6 +205,7 @@ def _write_tables(folder: Path, result: Result) -> None:
         tracking_error=history.tracking_error,
         drift=history.drift,
         **_if_counted(history.lost),
+        cost=history.cost,
     )
     _write_columns(
         folder / "links.csv",
@@ -238,11 +246,9 @@ def _if_counted(lost: Ints | None) -> dict[str, Ints]:
 def _write_columns(path: Path, **arrays: Any) -> None:
     """None is an empty column. An array of several resources becomes name_1, name_2, …"""
     length = len(next(iter(arrays.values())))
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, array in arrays.items():
-        parts = [[None] * length] if array is None else np.atleast_2d(array.T)
-        for number, part in enumerate(parts, 1):
-            columns[f"{name}_{number}" if len(parts) > 1 else name] = part
+        columns |= numbered_columns(name, np.full(length, None) if array is None else array)
     write_csv(path, list(columns), zip(*columns.values(), strict=True))
 
 
@@ -260,9 +266,11 @@ def load_run(folder: str | Path) -> Result:
     with reading(folder / ARRAYS), (folder / ARRAYS).open("rb") as file, np.load(file) as stored:
         arrays = {name: stored[name] for name in _ARRAY_FIELDS}
         links = Links(**_with_prefix(stored, "links_"))
-        history = History(**_with_prefix(stored, "history_"))
+        history = History(
+            **_with_prefix(stored, "history_"), memory=_with_prefix(stored, "memory_")
+        )
     with reading(folder / RESULT):
-        return _rebuild(summary, settings=settings, links=links, history=history, **arrays)
+        return _rebuild(summary, history, settings=settings, links=links, **arrays)
 
 
 def _settings(options: dict[str, Any]) -> Settings:
@@ -281,7 +289,7 @@ def _with_prefix(stored: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     return {name.removeprefix(prefix): stored[name] for name in stored if name.startswith(prefix)}
 
 
-def _rebuild(summary: dict[str, Any], **parts: Any) -> Result:
+def _rebuild(summary: dict[str, Any], history: History, **parts: Any) -> Result:
     ids, theirs = tuple(summary["allocation"]), summary["reference"]
     optimum = np.array([theirs["allocation"][id_] for id_ in ids], float)
     if optimum.shape != parts["allocation"].shape:
@@ -298,6 +306,7 @@ def _rebuild(summary: dict[str, Any], **parts: Any) -> Result:
         bytes=msgspec.convert(summary["bytes"], Traffic | None),
         reached=msgspec.convert(summary.get("reached"), Reached | None),
         ids=ids,
+        history=replace(history, ids=tuple(ids[agent] for agent in history.agents)),
         charge=charge_from(summary),
         intervals=tuple(map(Interval.from_dict, summary.get("intervals", ()))),
         names=tuple(str(summary["names"].get(id_, "")) for id_ in ids),

@@ -36,6 +36,15 @@ class LastDispatch(Struct, frozen=True):
         return len(self.demand) == resources and len(self.output) in (0, resources)
 
 
+class RowLayout(Struct, frozen=True):
+    """What a row of the round-by-round record holds of a user's class.
+
+    `memory` has the columns of each variable, or None if it has one for each of the problem's rows.
+    """
+
+    memory: dict[str, int | None] = {}
+
+
 class MonitorState(Struct):
     """A run as the coordinator knows it.
 
@@ -89,6 +98,8 @@ class MonitorState(Struct):
     """The rounds, events and broadcasts since which it has been within, in every round."""
     lost: Ints | None = None
     """How many messages each link has lost, if links are imperfect."""
+    row_layout: RowLayout | None = None
+    """That of the `rows`. An earlier release's have none, and no prices, mismatches or cost."""
 
     def skip(self, links: Ints | Flags) -> None:
         """Add to `skipped`."""

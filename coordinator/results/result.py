@@ -61,9 +61,9 @@ class Links:
     """One entry per directed link, with agents given by their index in `Result.ids`.
 
     `carries` is 1 for prices, 2 for mismatch and 3 for both. `bytes` counts IP bytes in both
-    directions; it and `payload` are None from `simulate`. `lost` counts those of the `messages`
-    that --loss or --outages took, and is None if links are perfect. `pull_weight` and
-    `push_weight` are its entries in R and C, and None in a folder from before they were kept.
+    directions, and is None from `simulate`. `lost` counts those of the `messages` that --loss or
+    --outages took, and is None if links are perfect. `pull_weight` and `push_weight` are its
+    entries in R and C. Those, and a simulation's `payload`, are None in an older folder.
     """
 
     sender: Ints
@@ -88,9 +88,13 @@ class History:
     is not the agent's long-run share of the true mismatch, and `drift` the breach of the mass
     invariant. `lost` is a running total of lost messages, and None if links are perfect.
 
-    `agents` lists the indexes of those followed one by one: all, up to 128. `allocation` is
-    (rows, agents, m), and `fired` is (rows, agents, 2): price and mismatch events since the row
-    before.
+    `agents` lists the indexes of those followed one by one, which is all up to 128, and `ids` their
+    ids. `allocation`, `prices` and `mismatches` are (rows, agents, m). `fired` is (rows, agents,
+    2): price and mismatch events since the row before. `memory` has each variable that a user's
+    class keeps for each agent, as (rows, agents, its columns).
+
+    `cost` is that of all units, and NaN where it is unknown; docs/results.md says where. It,
+    `prices` and `mismatches` are None for a run that an earlier release began.
     """
 
     round: Ints
@@ -108,6 +112,51 @@ class History:
     fired: Ints
     bytes: Ints | None = None
     lost: Ints | None = None
+    cost: Array | None = None
+    prices: Array | None = None
+    mismatches: Array | None = None
+    memory: dict[str, Array] = field(default_factory=dict)
+    ids: tuple[str, ...] = ()
+
+    def columns(self) -> dict[str, Array | Ints]:
+        """All that is known, as flat columns for `pandas.DataFrame`.
+
+        Agent 4 has "allocation[4]", "prices[4]", "mismatches[4]", "price_events[4]",
+        "mismatch_events[4]" and "memory.NAME[4]". Several resources give "price_1", "prices_1[4]"
+        and so on.
+        """
+        columns: dict[str, Array | Ints] = {}
+        for name in _OF_THE_NETWORK:
+            if (values := getattr(self, name)) is not None:
+                columns |= numbered_columns(name, values)
+        by_agent = {
+            "allocation": self.allocation,
+            "prices": self.prices,
+            "mismatches": self.mismatches,
+            "price_events": self.fired[:, :, 0],
+            "mismatch_events": self.fired[:, :, 1],
+            **{f"memory.{name}": values for name, values in self.memory.items()},
+        }
+        for name, values in by_agent.items():
+            if values is not None:
+                for agent, id_ in enumerate(self.ids):
+                    own = numbered_columns(name, values[:, agent])
+                    columns |= {f"{heading}[{id_}]": column for heading, column in own.items()}
+        return columns
+
+
+_OF_THE_NETWORK = (
+    "round", "events", "broadcasts", "messages", "bytes", "lost", "supply", "price", "cost",
+    "max_error", "consensus_error", "tracking_error", "drift",
+)  # fmt: skip
+
+
+def numbered_columns(name: str, values: Array | Ints) -> dict[str, Array | Ints]:
+    """A series or a table of one column as `name`, and a wider table as name_1, name_2, …"""
+    parts = np.atleast_2d(values.T)
+    if len(parts) == 1:
+        return {name: parts[0]}
+    return {f"{name}_{number}": part for number, part in enumerate(parts, 1)}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -188,6 +237,13 @@ class Result:
         return 0 if self.links.lost is None else int(self.links.lost.sum())
 
     @property
+    def payload(self) -> int | None:
+        """The bytes of all messages between agents, without headers. A simulation has it too."""
+        if self.bytes:
+            return self.bytes.payload
+        return None if self.links.payload is None else int(self.links.payload.sum())
+
+    @property
     def imbalance(self) -> Array:
         """Supply minus demand, for each resource."""
         return np.asarray(self.allocation.sum(axis=0) - self.demand.sum(axis=0))
@@ -246,6 +302,7 @@ class Result:
             "events": self.events,
             "broadcasts": self.broadcasts,
             "lost": self.lost,
+            "payload": self.payload,
             "reached": asdict(self.reached) if self.reached else None,
             "allocation": dict(zip(self.ids, for_json(self.allocation), strict=True)),
             "price": for_json(self.price),

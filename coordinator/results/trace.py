@@ -1,12 +1,16 @@
 """The round-by-round record. Rows go to a file, and are read back only at the end."""
 
+import math
 import os
-from typing import IO
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from coordinator.results.checkpoint import MonitorState
+from coordinator.results.checkpoint import MonitorState, RowLayout
 from coordinator.results.result import History, Traffic
+from node.algorithm.problem.model import Problem
 from node.arrays import Array, Ints
 from topologies.case import Case, Graph
 from topologies.graphs.wiring import Wiring
@@ -15,6 +19,27 @@ from topologies.graphs.wiring import Wiring
 FOLLOWED = 128
 _COUNTS = ("round", "events", "broadcasts", "messages")
 _ERRORS = ("max_error", "consensus_error", "tracking_error", "drift")
+_MEMORY = "memory."
+
+
+class Inner(NamedTuple):
+    """What an engine knows besides an `Observation`: any units' outputs, and users' variables."""
+
+    outputs: Array | None = None
+    memory: Mapping[str, Array] = MappingProxyType({})
+    """By name, with a row for each followed agent."""
+
+
+class Moment(NamedTuple):
+    """A run at the start of a `round`. Only some of the problem's `resources` are recorded."""
+
+    round: int
+    state: MonitorState
+    drift: float
+    problem: Problem
+    optimum: Array
+    resources: slice
+    inner: Inner
 
 
 class Trace:
@@ -23,54 +48,84 @@ class Trace:
     def __init__(
         self, file: IO[bytes], case: Case, wiring: Wiring, *, counts_lost: bool = False
     ) -> None:
-        self._file, self._wiring = file, wiring
+        self._file, self._case, self._wiring = file, case, wiring
         self._share = _long_run_share(case.push)[:, None]
         generators_first = np.argsort([not agent.units for agent in case.agents], kind="stable")
-        self._agents = np.sort(generators_first[:FOLLOWED])
-        m, followed = case.resources, len(self._agents)
-        # Checkpoints hold these rows, so those of perfect links must stay as they are.
+        self.agents: Ints = np.sort(generators_first[:FOLLOWED])
+        """Those that are followed."""
+        self._has_shared_bus = any(len(agent.units) > 1 for agent in case.agents)
         self._lost = ("lost",) if counts_lost else ()
-        self._row = np.dtype(
-            [
-                *((name, "<i8") for name in _COUNTS),
-                *((name, "<f8") for name in _ERRORS),
-                ("supply", "<f8", (m,)),
-                ("price", "<f8", (m,)),
-                ("allocation", "<f8", (followed, m)),
-                ("sent", "<u4", (followed, 2)),
-                *((name, "<i8") for name in self._lost),
-            ]
-        )
+        self._lay_out(RowLayout())
         self.rows = 0
 
-    def add(
-        self, round: int, state: MonitorState, drift: float, optimum: Array, resources: slice
-    ) -> None:
-        """Record the state of some `resources` at the start of a round, with the counts so far."""
-        seen, sent, optimum = state.seen, state.sent, optimum[:, resources]
+    def _lay_out(self, layout: RowLayout | None) -> None:
+        """Checkpoints hold these rows, so those of each layout must stay as they are."""
+        m, followed = self._case.resources, len(self.agents)
+        fields: list[tuple[Any, ...]] = [
+            *((name, "<i8") for name in _COUNTS),
+            *((name, "<f8") for name in _ERRORS),
+            ("supply", "<f8", (m,)),
+            ("price", "<f8", (m,)),
+            ("allocation", "<f8", (followed, m)),
+            ("sent", "<u4", (followed, 2)),
+            *((name, "<i8") for name in self._lost),
+        ]
+        if layout:
+            fields.append(("cost", "<f8"))
+            fields += [(name, "<f8", (followed, m)) for name in ("prices", "mismatches")]
+            for name, width in layout.memory.items():
+                fields.append((_MEMORY + name, "<f8", (followed, m if width is None else width)))
+        self.layout, self._row = layout, np.dtype(fields)
+
+    def begin(self, moment: Moment) -> None:
+        """Start afresh with round 0 as the agents have it, which shows what variables they keep."""
+        rows = len(moment.problem.rows)
+        widths = {name: values.shape[1] for name, values in moment.inner.memory.items()}
+        memory = {name: None if width == rows else width for name, width in widths.items()}
+        self.rewind(0, RowLayout(memory))
+        self.add(moment)
+
+    def add(self, moment: Moment) -> None:
+        """Record a row, with the counts so far."""
+        state, resources = moment.state, moment.resources
+        seen, sent, optimum = state.seen, state.sent, moment.optimum[:, resources]
         prices, mismatch = seen.price[:, resources], seen.mismatch[:, resources]
         allocation = seen.allocation[:, resources]
         price, events = prices.mean(axis=0), self._wiring.events(sent)[:, :2]
-        row = (
-            round,
+        row = [
+            moment.round,
             events.sum(),
             sent[:, 2].sum(),
             self._wiring.messages(sent, state.skipped).sum(),
             np.abs(allocation - optimum).max(),
             np.abs(prices - price).max(),
             np.abs(mismatch - self._share * mismatch.sum(axis=0)).max(),
-            drift,
+            moment.drift,
             allocation.sum(axis=0),
             price,
-            allocation[self._agents],
-            events[self._agents],
+            allocation[self.agents],
+            events[self.agents],
             *(() if state.lost is None else [state.lost.sum()]),
-        )
-        self._file.write(np.array(row, self._row).tobytes())
+        ]
+        if self.layout:
+            row += [self._cost(moment), prices[self.agents], mismatch[self.agents]]
+            row += [_kept(moment, name, width) for name, width in self.layout.memory.items()]
+        self._file.write(np.array(tuple(row), self._row).tobytes())
         self.rows += 1
 
-    def rewind(self, rows: int) -> None:
-        """Forget everything after the first `rows` rows."""
+    def _cost(self, moment: Moment) -> float:
+        """Before round 1 the units have no outputs, and a horizon's cost is not the interval's."""
+        seen, fleet = moment.state.seen, moment.problem.fleet
+        if not moment.round or self._case.sites or fleet.resources != self._case.resources:
+            return math.nan
+        outputs = moment.inner.outputs if seen.output is None else seen.output
+        if outputs is None and not self._has_shared_bus:
+            outputs = seen.allocation[fleet.owners]
+        return math.nan if outputs is None else fleet.cost(outputs)
+
+    def rewind(self, rows: int, layout: RowLayout | None) -> None:
+        """Forget everything after the first `rows` rows, which have this layout."""
+        self._lay_out(layout)
         size = rows * self._row.itemsize
         if self._file.seek(0, os.SEEK_END) < size:
             raise ValueError("its round-by-round record is cut short")
@@ -82,13 +137,26 @@ class Trace:
         """Everything recorded, as arrays."""
         self._file.seek(0)
         rows = np.frombuffer(self._file.read(self.rows * self._row.itemsize), self._row)
-        columns = (*_COUNTS, *_ERRORS, "supply", "price", "allocation", *self._lost)
+        columns: dict[str, Any] = {name: rows[name].copy() for name in self._row.names or ()}
+        sent = columns.pop("sent")
+        names = self.layout.memory if self.layout else ()
+        memory = {name: columns.pop(_MEMORY + name) for name in names}
         return History(
-            **{name: rows[name].copy() for name in columns},
-            agents=self._agents,
-            fired=np.array(np.diff(rows["sent"], axis=0, prepend=0), np.int64),
+            **columns,
+            memory=memory,
+            agents=self.agents,
+            ids=tuple(self._case.ids[agent] for agent in self.agents),
+            fired=np.array(np.diff(sent, axis=0, prepend=0), np.int64),
             bytes=_spread(traffic, rows["messages"]) if traffic else None,
         )
+
+
+def _kept(moment: Moment, name: str, width: int | None) -> Array | float:
+    """A user's variable. One that gains columns as lines fill up is cut to those it began with."""
+    values = moment.inner.memory.get(name)
+    if values is None or values.shape[1] < (width or moment.problem.resources):
+        return math.nan
+    return values[:, moment.resources] if width is None else values[:, :width]
 
 
 def _spread(traffic: Traffic, messages: Ints) -> Ints:

@@ -19,6 +19,7 @@ from node.algorithm.links.tables import Layout
 from node.algorithm.links.variables import PULL, PUSH, Variable, Variables, nearest
 from node.algorithm.method import Method
 from node.algorithm.plugins.guard import GuardedAlgorithm, overridden
+from node.algorithm.plugins.memory import users_memory
 from node.algorithm.problem.change import Change, carried_over, changed, repriced
 from node.algorithm.problem.dispatch import Dispatch
 from node.algorithm.problem.metric import unpack_metric
@@ -247,6 +248,10 @@ class Iteration:
     def in_transit(self) -> Array | None:
         """See `IncomingLinks.in_transit`."""
         return self._links.in_transit()
+
+    def users_memory(self) -> dict[str, Array]:
+        """What a history keeps of users' classes."""
+        return users_memory(self.algorithm, self.trigger, self.state, self.neighbourhood)
 
     def save(self) -> bytes:
         """Everything that changes from round to round, apart from the problem."""

@@ -190,7 +190,7 @@ class Report(Message, tag=2):
     `timing` is updates applied in this generation, and the rounds by which this epoch's came late,
     added up. A command to save is answered with `state`, `counters` and `appraisal` too. A `Survey`
     is answered with `demand` and `span`, and an `Announce` with `waited`, as in a `Ping`. A tree's
-    root gives its `ending`, and the sweeps taken.
+    root gives its `ending`, and the sweeps taken. `memory` has a user's variables, if asked for.
     """
 
     generation: Count
@@ -211,6 +211,7 @@ class Report(Message, tag=2):
     span: Span | None = None
     ending: tuple[Ending, Count] | None = None
     waited: Seconds = 0
+    memory: dict[str, list[Number]] = {}
 
 
 class Ping(Message, tag=3):
@@ -341,6 +342,7 @@ class Assign(Message, tag=4):
     round `origin`, and `change` leads to the problem that was held by then, which may come to
     have `most_rows`. For a user's class and for imperfect links, `shares` has the pull and the push
     weight of each sink. `imperfections` has only the outages that can touch the incoming links.
+    If it `reports_memory`, the run's history keeps the variables of a user's class.
     """
 
     generation: Count
@@ -368,6 +370,7 @@ class Assign(Message, tag=4):
     seed: Count = 0
     shares: list[tuple[Number, Number]] = []
     imperfections: Imperfections | None = None
+    reports_memory: bool = False
 
 
 class Command(Message):

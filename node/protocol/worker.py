@@ -68,6 +68,7 @@ class Worker:
         """Whether this round's triggers have been decided."""
         self._sent = 0, 0, 0
         """Since the last report, the sends on the pull graph, the push graph, and either."""
+        self._reports_memory = assignment.reports_memory
         self._sinks = assignment.sinks
         self._skipped: list[int] = []
         """How many of those each sink was left out of, if any was."""
@@ -246,6 +247,8 @@ class Worker:
         report = report_of(self.agents, command, self._appraise if save else None)
         if self.inbox.imperfect and (in_transit := self.agents.in_transit()) is not None:
             report.in_transit = checked(in_transit)
+        if self._reports_memory:
+            report.memory = {name: checked(own) for name, own in self.agents.users_memory().items()}
         if then_open:  # After the snapshot, which must be of a round in which nothing is sent yet.
             self._open()
         report.sent, self._sent = self._sent, (0, 0, 0)

@@ -14,10 +14,10 @@ PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]
 EXAMPLES = re.findall(r"```python\n(.*?)```", (CHECKOUT / "docs" / "api.md").read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("number", range(3))
+@pytest.mark.parametrize("number", range(len(EXAMPLES)))
 def test_an_api_example_runs_and_checks_itself(number):
     assert "\nassert " in EXAMPLES[number]
-    exec(EXAMPLES[number], {})
+    exec(EXAMPLES[number], {"__name__": "example"})
 
 
 @pytest.mark.slow

@@ -107,7 +107,8 @@ def by_rule(rule: WeightRule, senders: Ints, receivers: Ints, count: int, role: 
     if rule == "uniform":
         return Graph(senders, receivers, shares[owners], shares, rule)
     weights = np.minimum(shares[senders], shares[receivers])
-    return Graph(senders, receivers, weights, 1.0 - np.bincount(receivers, weights, count), rule)
+    own = np.asarray(1.0 - np.bincount(receivers, weights, count))
+    return Graph(senders, receivers, weights, own, rule)
 
 
 def weigh(edges: Edges, ids: Sequence[str], role: Role, rule: WeightRule | None = None) -> Graph:

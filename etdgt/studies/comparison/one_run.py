@@ -30,7 +30,8 @@ def attempt(
     engine = simulator.simulate if simulate else launcher.run
     try:
         _check_engine(settings, simulate)
-        result = engine(case, settings, replace(hooks, out=out))
+        # Reporting its memory would cost a user's class bytes that the other rows do not pay.
+        result = engine(case, settings, replace(hooks, out=out, keeps_memory=simulate))
     except InputError as error:
         refusal = why_not(case, settings, simulate)
         return Outcome(refusal=refusal) if refusal else Outcome(fault=str(error))
