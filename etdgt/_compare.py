@@ -41,6 +41,7 @@ def compare(
     time_format: str | None = None,
     out: str | Path | None = None,
     format: Literal["png", "svg", "pdf"] = "png",
+    style: str | Path | None = None,
 ) -> Comparison:
     """Compare ways of solving a case. The options are those of `etdgt compare`.
 
@@ -51,6 +52,7 @@ def compare(
         vary: Values of step, tolerance, demand, seed, loss, delay, outages, no_repair, run_seed,
             horizon or an argument of a row's own class, by name. Every combination runs.
         out: A folder for every run, the tables and the figures. Give it again to carry on.
+        style: A matplotlib style for the figures, as a file or a name.
 
     A run that fails is returned with the others, and makes `verified` false.
 
@@ -60,6 +62,7 @@ def compare(
     # These load only now, so that a program that never compares starts sooner.
     from etdgt.progress import counting
     from etdgt.report.comparison.comparison_files import write_comparison
+    from etdgt.report.parts.style_file import read_style
     from etdgt.studies.comparison.plan import Study
     from etdgt.studies.comparison.row_parser import read_row
     from etdgt.studies.comparison.stages import run_study
@@ -68,6 +71,7 @@ def compare(
         raise InputError(f"rows is {show(rows)}; give a list of rows.")
     if format not in ("png", "svg", "pdf"):
         raise InputError(f"format is {show(format)}; choose from png, svg, pdf.")
+    look = read_style(style)
     varied = vary if isinstance(vary, Mapping) else ()  # The study refuses any other `vary`.
 
     def load(**changes: Any) -> Case:
@@ -105,7 +109,7 @@ def compare(
     with counting(Hooks(out=None if out is None else Path(out))) as (hooks, tally):
         comparison = run_study(study, hooks, tally)
     if hooks.out:
-        write_comparison(comparison, hooks.out, format)
+        write_comparison(comparison, hooks.out, format, look)
     return comparison
 
 

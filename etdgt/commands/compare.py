@@ -15,10 +15,11 @@ from etdgt.commands.arguments.case_options import case_argument
 from etdgt.commands.arguments.profile_options import profile_option
 from etdgt.commands.output.console import interrupts_caught, say
 from etdgt.commands.output.notes import print_notes
-from etdgt.commands.output.study_output import format_option, show_table
+from etdgt.commands.output.study_output import format_option, show_table, style_option
 from etdgt.progress import counting
 from etdgt.report.comparison import comparison_tables
 from etdgt.report.comparison.comparison_files import write_comparison
+from etdgt.report.parts.style_file import Style
 from etdgt.studies.comparison.plan import VARIABLE, Study
 from etdgt.studies.comparison.row_parser import read_row, read_vary
 from etdgt.studies.comparison.rows import LINK_KEYS, ROWS, SHARED_KEYS, SLOW_ROWS
@@ -80,7 +81,9 @@ def _case_loader(command: options.Command) -> options.Command:
     help="Make each run N times, each with the next --run-seed. Tables show the median and range "
     "of repeats and seeds.",
 )
-@click.option("--simulate", is_flag=True, help="Use the simulator, on all cores: no bytes.")
+@click.option(
+    "--simulate", is_flag=True, help="Use the simulator, on all cores: only payload bytes."
+)
 @options.run_option("--tolerance", help="The equal accuracy. [default: the case's, or 1e-06]")
 @options.run_option("--horizon")
 @options.run_option(
@@ -104,6 +107,7 @@ def _case_loader(command: options.Command) -> options.Command:
     help="A folder for a page, figures, CSV, LaTeX and every run. Give it again to carry on.",
 )
 @format_option
+@style_option
 @options.json_option
 def compare_command(
     load: Callable[..., Case],
@@ -111,6 +115,7 @@ def compare_command(
     vary: tuple[str, ...],
     out: Path | None,
     kind: str,
+    style: Style,
     as_json: bool,
     **choices: Any,
 ) -> None:
@@ -142,5 +147,5 @@ def compare_command(
             advice = "Repeat the command to carry on." if out else "With --out, runs are kept."
             click.echo(f"incomplete: {comparison.interruption} {advice}", err=True)
         if out:
-            click.echo(f"wrote {write_comparison(comparison, out, kind)}", err=True)
+            click.echo(f"wrote {write_comparison(comparison, out, kind, style)}", err=True)
     sys.exit(0 if comparison.verified else 1)

@@ -13,7 +13,8 @@ from coordinator.results.live_folder import LiveRun, load_live
 from etdgt.commands.arguments import options
 from etdgt.commands.output.console import console_hooks
 from etdgt.commands.output.files import write_new
-from etdgt.commands.output.study_output import format_option, show_table
+from etdgt.commands.output.study_output import format_option, show_table, style_option
+from etdgt.report.parts.style_file import Style
 from etdgt.studies import reproduce
 from node.errors import InputError
 
@@ -23,14 +24,26 @@ _PATH = click.Path(path_type=Path)
 @click.command("report")
 @click.argument("run_dir", type=_PATH)
 @click.option("--out", type=_PATH, metavar="DIR", help="Where to write. [default: RUN_DIR]")
+@click.option(
+    "--around",
+    multiple=True,
+    metavar="TIME",
+    help="For a day: draw the rounds around the start of this interval, given by its time or its "
+    "number. Repeatable. [default: the largest change]",
+)
 @format_option
-def report_command(run_dir: Path, out: Path | None, kind: str) -> None:
+@style_option
+def report_command(
+    run_dir: Path, out: Path | None, around: tuple[str, ...], kind: str, style: Style
+) -> None:
     """Draw a run that --out kept: one HTML page, and figures.
 
     Writes report.html, which needs no other file and no network, and the folder figures. A live
     run is drawn as far as it has come, and may go on meanwhile.
     """
     run = load_live(run_dir) or load_run(run_dir)
+    if around and (isinstance(run, LiveRun) or not run.intervals):
+        raise InputError(f"--around is for a run with a profile, and {run_dir} holds none.")
     from etdgt.report.parts.page import write_page
     from etdgt.report.run.live_page import live_page
     from etdgt.report.run.run_page import run_page
@@ -38,8 +51,8 @@ def report_command(run_dir: Path, out: Path | None, kind: str) -> None:
     if isinstance(run, LiveRun):
         page = live_page(run, run_dir.resolve().name)
     else:
-        page = run_page(run, run_dir)
-    click.echo(write_page(page, out or run_dir, kind))
+        page = run_page(run, run_dir, around)
+    click.echo(write_page(page, out or run_dir, kind, style))
 
 
 @click.command("reproduce")
@@ -51,8 +64,11 @@ def report_command(run_dir: Path, out: Path | None, kind: str) -> None:
     help="A new folder for the results. [default: the next of runs/paper-001, runs/paper-002, …]",
 )
 @format_option
+@style_option
 @options.json_option
-def reproduce_command(processes: bool, out: Path | None, kind: str, as_json: bool) -> None:
+def reproduce_command(
+    processes: bool, out: Path | None, kind: str, style: Style, as_json: bool
+) -> None:
     """Redo the paper's five figures and its table of counts.
 
     Four algorithms run on three cases, for the paper's rounds and with its parameters.
@@ -74,7 +90,8 @@ def reproduce_command(processes: bool, out: Path | None, kind: str, as_json: boo
     finally:  # As in `compare`. Storing first would let a full disk cost the table too.
         write_new(out / "paper.json", f"{content}\n")
         paper.write_paper_csv(out, repeats)
-        click.echo(f"wrote {write_page(paper.paper_page(repeats), out, kind)}", err=True)
+        page = write_page(paper.paper_page(repeats), out, kind, style)
+        click.echo(f"wrote {page}", err=True)
 
 
 def _require_new(folder: Path) -> None:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from coordinator.results.archive import write_csv
 from coordinator.results.result import Result
-from etdgt.report.figures import convergence
+from etdgt.report.figures import agents, convergence
 from etdgt.report.parts.page import Page, Picture, Section
 from etdgt.report.parts.style import GREY
 from etdgt.report.parts.table import Table, number, small
@@ -110,7 +110,7 @@ def _pictures(repeats: list[Repeat]) -> list[Picture]:
             "case1-generators",
             "Case 1: generator outputs under ET-DGT",
             "Dotted lines are the central optimum.",
-            partial(convergence.allocations, result=first.runs["et-dgt"]),
+            partial(agents.allocations, result=first.runs["et-dgt"]),
         ),
         Picture(
             "case1-supply",

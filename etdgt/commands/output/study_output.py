@@ -3,6 +3,7 @@
 import click
 
 from etdgt.commands.output.summary import print_table
+from etdgt.report.parts.style_file import read_style
 from etdgt.report.parts.table import Table
 
 format_option = click.option(
@@ -12,6 +13,12 @@ format_option = click.option(
     default="png",
     show_default=True,
     help="The file type of the figures.",
+)
+style_option = click.option(
+    "--style",
+    metavar="FILE|NAME",
+    callback=lambda _context, _option, given: read_style(given),
+    help="A matplotlib style for the figures: a .mplstyle file, or a name such as grayscale.",
 )
 
 

@@ -14,6 +14,7 @@ from coordinator.results.intervals import Interval
 from coordinator.results.nodal import EXACT, full_lines
 from coordinator.results.result import Result
 from etdgt.report.parts.link_faults import link_faults
+from etdgt.report.parts.table import trigger_name
 from node.arrays import Array
 from topologies.case import Case
 
@@ -51,7 +52,7 @@ def print_result(result: Result) -> None:
     settings, unit, reference = result.settings, result.power_unit, result.reference
     where = f"{len(result.ids):,} processes, {settings.sync}" if result.bytes else "simulated"
     click.echo(f"{result.case}: {settings.title}, {where}")
-    click.echo(f"method {result.method}, step {result.step:.6g}, trigger {result.trigger}\n")
+    click.echo(f"method {result.method}, step {result.step:.6g}, trigger {trigger_name(result)}\n")
     if result.intervals:
         _print_intervals(result.intervals, unit)
     labels = _labels(result.ids, result.names)
@@ -100,6 +101,8 @@ def print_result(result: Result) -> None:
             f"{sent.total:,}{' (estimated)' if sent.estimated else ''} = {sent.data:,} data "
             f"+ {sent.control:,} control; payload {sent.payload:,}"
         )
+    elif result.payload is not None:
+        facts["payload"] = f"{result.payload:,} bytes"
     if result.recoveries or result.junk:
         facts["trouble"] = f"{result.recoveries} recoveries, {result.junk} junk messages dropped"
     if result.warnings:  # They go to standard error, and may have scrolled away.

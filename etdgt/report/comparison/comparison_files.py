@@ -7,6 +7,7 @@ from typing import Any
 from coordinator.results.archive import replacing, write_csv
 from etdgt.report.comparison.comparison_tables import tables
 from etdgt.report.parts.latex import tabular
+from etdgt.report.parts.style_file import Style
 from etdgt.studies.comparison.results import Comparison
 
 _COLUMNS = (
@@ -17,7 +18,9 @@ _COLUMNS = (
 )  # fmt: skip
 
 
-def write_comparison(comparison: Comparison, folder: Path, kind: str) -> Path:
+def write_comparison(
+    comparison: Comparison, folder: Path, kind: str, style: Style | None = None
+) -> Path:
     """Write every file, with figures as "png", "svg" or "pdf". Returns the page's path."""
     # Only now does matplotlib load.
     from etdgt.report.comparison.comparison_page import comparison_page
@@ -29,7 +32,7 @@ def write_comparison(comparison: Comparison, folder: Path, kind: str) -> Path:
         with replacing(folder / name) as file:
             file.write(text.encode(errors="replace"))
     _write_runs(folder, comparison, content)
-    return write_page(comparison_page(comparison), folder, kind)
+    return write_page(comparison_page(comparison), folder, kind, style)
 
 
 def _write_runs(folder: Path, comparison: Comparison, content: dict[str, Any]) -> None:
@@ -45,6 +48,7 @@ def _write_runs(folder: Path, comparison: Comparison, content: dict[str, Any]) -
             cells["table"] = table
             cells["seconds"] = run.result.seconds.solve if run.result else None
             cells["folder"] = run.folder.relative_to(folder).as_posix() if run.folder else None
+            cells["bytes_payload"] = entry.get("payload")
             for whole in "bytes", "reached":
                 for part, count in (entry.get(whole) or {}).items():
                     if f"{whole}_{part}" in _COLUMNS:

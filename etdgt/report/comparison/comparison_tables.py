@@ -32,7 +32,9 @@ def describe(comparison: Comparison) -> str:
     """What ran, and how to read the names of rows."""
     case = comparison.case
     rows = {run.row for run in comparison.equal_accuracy}
-    engine = "simulated, so no bytes" if comparison.simulated else "as real processes"
+    engine = (
+        "simulated, so the only bytes are payload" if comparison.simulated else "as real processes"
+    )
     step = f"the case's step, {case.step:g}," if case.step else "the automatic step,"
     if "step" in comparison.vary:
         step = "the step shown,"
@@ -105,6 +107,7 @@ def accuracy_table(comparison: Comparison) -> Table:
             cells = [f"{good} of {len(point.runs)} verified" if good else "not verified"]
         rows.append(_line(point, keys, cells, len(header)))
     notes = _failures((point for point in lines if not point.verified), until_verified=True)
+    notes.append("Payload is the bytes of the messages between agents, without any headers.")
     if shows_reached:
         notes.append(_REACHED)
     if lines:
@@ -187,6 +190,7 @@ def _measures(comparison: Comparison) -> list[str]:
     runs = [*comparison.equal_accuracy, *comparison.equal_rounds]
     if any(_may_choose_links(run.result) for run in runs if run.result):
         counts.append("messages")
+    counts.append("payload")
     return counts if comparison.simulated else ["bytes", *counts]
 
 
@@ -203,7 +207,10 @@ def _line(point: Point, keys: Sequence[str], cells: Sequence[str], width: int) -
 
 
 def _counts(point: Point, measures: Iterable[str]) -> list[str]:
-    return [_range(point.spread(MEASURES[name]), "{:,.0f}".format) for name in measures]
+    return [
+        _range(point.spread(MEASURES[name]), "{:,.0f}".format) if point.knows(name) else ""
+        for name in measures
+    ]
 
 
 def _range(spread: Spread, text: Callable[[float], str]) -> str:

@@ -2,13 +2,15 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import count
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from etdgt.report.parts import style
+from etdgt.report.parts.formulas import split_formulas
 from etdgt.report.parts.looks import Look
 from etdgt.studies.comparison.results import Comparison, Point, Run
 
@@ -49,6 +51,18 @@ def methods(comparison: Comparison) -> dict[str, RowStyle]:
     return {row: RowStyle(name, Look(number)) for number, (row, name) in enumerate(names.items())}
 
 
+def with_values(lines: Sequence[Point], methods: Mapping[str, RowStyle]) -> dict[RowStyle, Point]:
+    """Each point, named with its values. A row's first has its look, and the others new ones."""
+    spare_looks = map(Look, count(len(methods)))
+    styled: dict[RowStyle, Point] = {}
+    for row, (name, look) in methods.items():
+        own = [point for point in lines if point.row == row]
+        for point in own:
+            values = point.label.removeprefix(row)
+            styled[RowStyle(name + values, look if point is own[0] else next(spare_looks))] = point
+    return styled
+
+
 def short_names(rows: Sequence[str]) -> dict[str, str]:
     """Names for a figure's key: without the flags and files that go without saying."""
     short = {}
@@ -60,8 +74,12 @@ def short_names(rows: Sequence[str]) -> dict[str, str]:
 
 
 def wrapped(name: str, width: int) -> str:
-    """A name that fits a figure, in lines of at most `width` characters."""
-    return textwrap.fill(style.label(name, 180), width, break_on_hyphens=False)
+    """A name for a text with `parse_math`. Unless it has formulas, its lines fit the `width`."""
+    parts = split_formulas(style.label(name, 180))
+    if len(parts) == 1:
+        parts = [textwrap.fill(parts[0], width, break_on_hyphens=False)]
+    parts[::2] = (text.replace("$", r"\$") for text in parts[::2])
+    return "".join(parts)
 
 
 def key_entry(name: str, failure: str) -> str:
@@ -75,5 +93,6 @@ def add_key(figure: Figure, axes: Axes) -> None:
     labels = axes.get_legend_handles_labels()[1]
     columns = 1 if max(map(len, labels)) > 30 else 2
     lines = sum(len(label.splitlines()) for label in labels)
-    figure.set_figheight(3.3 + 0.2 * lines / columns)
-    style.legend(figure, axes, columns)
+    style.resize(figure, height=3.3 + 0.2 * lines / columns)
+    for text in style.legend(figure, axes, columns).get_texts():
+        text.set_parse_math(True)

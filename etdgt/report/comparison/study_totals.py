@@ -33,7 +33,7 @@ def totals(figure: Figure, drawn: Mapping[RowStyle, Point], lines: Sequence[Poin
     else:
         names = [wrapped(method.name, 34) for method in drawn]
     depth = max(len(name.splitlines()) for name in names)
-    figure.set_size_inches(1.3 * style.WIDTH, 1.05 + max(0.34, 0.17 * depth) * len(drawn))
+    style.resize(figure, 1.3 * style.WIDTH, 1.05 + max(0.34, 0.17 * depth) * len(drawn))
     verified = [point for point in drawn.values() if point.verified]
     first = _middle_run(verified[0])
     fitting = [point for point in verified if spent(_middle_run(point)) <= 2 * spent(first)]
@@ -43,10 +43,10 @@ def totals(figure: Figure, drawn: Mapping[RowStyle, Point], lines: Sequence[Poin
             _draw_bar(axes, row, point, method.look.colour)
             _write_amount(axes, row, point, lines, edge)
         else:
-            axes.text(0.015 * edge, row, f"× {VERIFIED.failure(point)}", va="center", size=9)
+            axes.text(0.015 * edge, row, f"× {VERIFIED.failure(point)}", va="center", size="small")
     axes.set(xlim=(0, edge), ylim=(len(drawn) - 0.5, -0.5))
     axes.grid(False, axis="y")
-    axes.set_yticks(range(len(drawn)), names)
+    axes.set_yticks(range(len(drawn)), names, parse_math=True)
     axes.tick_params(axis="y", length=0)
     goal = f"{first.settings.tolerance:g} {style.label(first.power_unit)}"
     measure = "bytes" if first.bytes else "broadcasts"
@@ -81,12 +81,12 @@ def _write_amount(axes: Axes, row: int, point: Point, lines: Sequence[Point], ed
         text += f" ({ratio})"
     _, least, most = point.spread(spent)
     if _ROOM * most <= edge:
-        axes.text(most + 0.015 * edge, row, text, va="center", size=9)
+        axes.text(most + 0.015 * edge, row, text, va="center", size="small")
         return
     if spent(middle) > edge:
         text += " →"
     white = {"facecolor": "white", "linewidth": 0, "pad": 1}
-    axes.text(0.98 * min(least, edge), row, text, ha="right", va="center", size=9, bbox=white)
+    axes.text(0.98 * min(least, edge), row, text, ha="right", va="center", size="small", bbox=white)
 
 
 def _size(count: float) -> str:

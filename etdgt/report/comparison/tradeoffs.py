@@ -15,12 +15,19 @@ from matplotlib.transforms import Bbox
 from etdgt.report.comparison.study_rows import Goal, RowStyle, add_key, key_entry
 from etdgt.report.parts import style
 from etdgt.report.parts.looks import Look, cross_out
-from etdgt.studies.comparison.results import Point, Spread, shown, spent
+from etdgt.studies.comparison.results import Point, Spread, shown
 
 Place = Callable[[Point], Spread | None]
 """Where a point lies along x. With None, it holds for every x."""
 
 MOST_NOTES = 24
+
+
+class Height(NamedTuple):
+    """What the y axis shows of a point."""
+
+    title: str
+    of: Callable[[Point], Spread]
 
 
 class _Mark(NamedTuple):
@@ -39,6 +46,7 @@ def tradeoff(
     goal: Goal,
     place: Place,
     title: str,
+    height: Height,
     along: str = "",
 ) -> None:
     """Each point's median and range. Curves follow the values of `along` where rows have it."""
@@ -49,38 +57,39 @@ def tradeoff(
         own = [point for point in lines if point.row == row]
         if not own:
             continue
-        shown_points = [point for point in own if can_draw(point, place)]
+        shown_points = [point for point in own if can_draw(point, place, height)]
         label = key_entry(name, _row_failure(own, shown_points, goal))
         placed = [point for point in shown_points if place(point)]
         for point in shown_points:
             if point not in placed:
-                _draw_level(axes, point, look, goal, label)
+                _draw_level(axes, point, height, look, goal, label)
                 levels.append((point, look))
                 label = "_"  # A row stands in the key once.
         for curve in _curves(placed, along):
             curve.sort(key=lambda point: _order(point.values.get(_curve_key(point, along))))
-            marks += _draw_curve(axes, curve, place, look, goal, label)
+            marks += _draw_curve(axes, curve, place, height, look, goal, label)
             label = "_"
         if not shown_points:
             axes.plot([], [], label=label, **look.line())
     axes.margins(0.1)
-    is_real = any(result.bytes for point in lines for result in point.results)
-    axes.set(xlabel=title, ylabel="bytes on the wire" if is_real else "broadcasts")
-    heights = [point.spread(spent).median for point, _ in levels]
+    axes.set(xlabel=title, ylabel=height.title)
+    heights = [height.of(point).median for point, _ in levels]
     _scale(axes, "x", axes.xaxis, [mark.x for mark in marks])
     _scale(axes, "y", axes.yaxis, [*heights, *(mark.y for mark in marks)])
     left, right = axes.get_xlim()
     axes.set_xlim(left, right)  # A cross on a level must not move the axis.
-    marks += [_Mark(point, left, point.spread(spent).median, look.colour) for point, look in levels]
+    marks += [_Mark(point, left, height.of(point).median, look.colour) for point, look in levels]
     cross_out(axes, [(mark.x, mark.y) for mark in marks if goal.failure(mark.point)], goal.missed)
     add_key(figure, axes)
     if len(marks) <= MOST_NOTES:
         _annotate(figure, axes, marks, along)
 
 
-def can_draw(point: Point, place: Place) -> bool:
-    """Whether it has a result, and either a finite place or none."""
-    return bool(point.results) and all(map(math.isfinite, place(point) or ()))
+def can_draw(point: Point, place: Place, height: Height) -> bool:
+    """Whether it has a result, a finite height, and either a finite place or none."""
+    if not point.results:
+        return False
+    return all(map(math.isfinite, [*height.of(point), *(place(point) or ())]))
 
 
 def _row_failure(own: Sequence[Point], shown_points: Sequence[Point], goal: Goal) -> str:
@@ -92,20 +101,28 @@ def _row_failure(own: Sequence[Point], shown_points: Sequence[Point], goal: Goal
     return f"no result at {missing} of {len(own)} values" if missing else ""
 
 
-def _draw_level(axes: Axes, point: Point, look: Look, goal: Goal, label: str) -> None:
+def _draw_level(
+    axes: Axes, point: Point, height: Height, look: Look, goal: Goal, label: str
+) -> None:
     """A line across the plot, for a point that holds for every x."""
-    median, least, most = point.spread(spent)
+    median, least, most = height.of(point)
     axes.axhline(median, 0, 0.98, label=label, **look.line())
     if least < most and not goal.failure(point):
         axes.axhspan(least, most, 0, 0.98, **look.band())
 
 
 def _draw_curve(
-    axes: Axes, curve: Sequence[Point], place: Place, look: Look, goal: Goal, label: str
+    axes: Axes,
+    curve: Sequence[Point],
+    place: Place,
+    height: Height,
+    look: Look,
+    goal: Goal,
+    label: str,
 ) -> list[_Mark]:
     """A line through the medians, in a band of their ranges. A failed point stands apart."""
     x, x_low, x_high = np.array([place(point) for point in curve], float).T
-    y, y_low, y_high = np.array([point.spread(spent) for point in curve], float).T
+    y, y_low, y_high = np.array([height.of(point) for point in curve], float).T
     good = np.array([not goal.failure(point) for point in curve])
     axes.plot(x, np.where(good, y, np.nan), label=label, **look.line())
     if not good.all():
@@ -153,7 +170,7 @@ def _scale(axes: Axes, name: Literal["x", "y"], axis: Axis, values: Sequence[flo
     elif low >= 0 and high:
         axes.set(**{f"{name}lim": (0, 1.08 * max(axis.get_data_interval()))})
     axis.set_major_formatter(
-        FuncFormatter(lambda at, _: style.short(at) if at >= 1e3 else f"{at:g}")
+        FuncFormatter(lambda at, _: style.short(at) if 1e3 <= at < 1e12 else f"{at:g}")
     )
 
 
@@ -172,7 +189,7 @@ def _annotate(figure: Figure, axes: Axes, marks: Sequence[_Mark], along: str) ->
             (5, 4),
             textcoords="offset points",
             color=colour,
-            fontsize=7.5,
+            fontsize="x-small",
             in_layout=False,
             path_effects=[withStroke(linewidth=2, foreground="white")],
         )

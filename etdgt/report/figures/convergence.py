@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,34 +23,10 @@ def recorded(result: Result) -> History:
     return result.history
 
 
-def allocations(figure: Figure, result: Result) -> None:
-    """Each followed generator's output, and the reference's if there is one."""
-    history = recorded(result)
-    columns = np.flatnonzero(result.units[history.agents])
-    named = len(columns) <= len(COLOURS)
-    mark: dict[str, Any] = {"ls": ":", "lw": 1} if named else {"ls": "", "marker": "<", "ms": 4}
-    panels = _panels(figure, result, "output")
-    for resource, axes in enumerate(panels):
-        for number, column in enumerate(columns):
-            agent, colour = history.agents[column], COLOURS[number % len(COLOURS)]
-            output = history.allocation[:, column, resource]
-            optimum = result.reference.allocation[agent, resource]
-            if named:
-                name = f"agent {label(result.ids[agent])}"
-                curve(axes, history.round, output, color=colour, label=name)
-                axes.axhline(optimum, color=colour, **mark)
-            else:
-                curve(axes, history.round, output, color=colour, lw=0.7)
-                axes.plot(1.02 * history.round[-1], optimum, color=colour, **mark)
-    if has_reference(result):
-        panels[0].plot([], [], color=INK, label="reference", **mark)
-    _finish(figure, panels)
-
-
 def balance(figure: Figure, runs: Mapping[str, Result]) -> None:
     """The total output of each run of one case, and the total demand."""
     first = next(iter(runs.values()))
-    panels = _panels(figure, first, "total")
+    panels = make_panels(figure, first, f"total ({label(first.power_unit)})")
     for resource, axes in enumerate(panels):
         for number, (name, result) in enumerate(runs.items()):
             history = recorded(result)
@@ -59,7 +34,7 @@ def balance(figure: Figure, runs: Mapping[str, Result]) -> None:
             curve(axes, history.round, supply, label=name, **Look(number).long_line())
         demand = first.demand[:, resource].sum()
         axes.axhline(demand, color=INK, ls=":", lw=1, label="demand")
-    _finish(figure, panels)
+    finish_panels(figure, panels)
 
 
 def error(figure: Figure, result: Result, along: str) -> None:
@@ -113,7 +88,7 @@ def mark_tolerance(axes: Axes, result: Result) -> None:
         xycoords=("axes fraction", "data"),
         textcoords="offset points",
         color=GREY,
-        fontsize=9,
+        fontsize="small",
     )
 
 
@@ -145,23 +120,23 @@ def abscissa(result: Result, along: str) -> tuple[Ints, str]:
     return history.bytes, "bytes on the wire"
 
 
-def _panels(figure: Figure, result: Result, title: str) -> list[Axes]:
+def make_panels(figure: Figure, result: Result, title: str) -> list[Axes]:
     """Axes for each resource, up to MOST_RESOURCES."""
     count = min(result.demand.shape[1], MOST_RESOURCES)
     rows = math.ceil(count / 2)
-    title = f"{title} ({label(result.power_unit)})"
-    figure.set_figheight(max(style.HEIGHT, 1.5 * rows + 0.9))
+    style.resize(figure, height=max(style.HEIGHT, 1.5 * rows + 0.9))
     panels = [figure.add_subplot(rows, min(count, 2), k + 1) for k in range(count)]
     if count == 1:
         panels[0].set_ylabel(title)
         return panels
-    figure.supylabel(title, fontsize=10)
+    figure.supylabel(title, fontsize="medium")
     for number, axes in enumerate(panels, 1):
         axes.set_title(f"resource {number}")
     return panels
 
 
-def _finish(figure: Figure, panels: list[Axes]) -> None:
+def finish_panels(figure: Figure, panels: list[Axes]) -> None:
+    """Give the panels their axes of rounds, and the figure its key."""
     for number, axes in enumerate(panels):
         lowest = number >= len(panels) - 2
         style.counting(axes, "round" if lowest else "", 6 if len(panels) == 1 else 4)

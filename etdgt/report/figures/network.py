@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from coordinator.results.result import Result
+from etdgt.report.parts import style
 from etdgt.report.parts.style import GREY, INK, label, short
 from node.arrays import Array, Ints
 from node.protocol.messages import BOTH, MISMATCH, PRICE
@@ -30,7 +31,7 @@ def fits_ring(result: Result) -> bool:
 def network(figure: Figure, result: Result) -> None:
     """Bytes on each link, or messages if no bytes were measured."""
     links, axes = result.links, figure.subplots()
-    figure.set_figheight(4.6)
+    style.resize(figure, height=4.6)
     load, unit = (links.messages, "messages") if links.bytes is None else (links.bytes, "bytes")
     shades = _ring(axes, result, load) if fits_ring(result) else _matrix(axes, result, load)
     if len(load):
@@ -115,7 +116,7 @@ def _name_agents(axes: Axes, result: Result, places: np.ndarray, radius: float) 
         else:
             align = "left" if spot.real > 0 else "right"
         name = label(result.ids[agent])
-        fontsize = 10 if size <= 30 else 8
+        fontsize = "medium" if size <= 30 else "small"
         axes.text(spot.real, spot.imag, name, ha=align, va="center", fontsize=fontsize)
 
 

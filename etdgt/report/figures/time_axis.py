@@ -35,7 +35,7 @@ def label_times(axes: Axes, intervals: Sequence[Interval]) -> None:
         most = min(_MOST_TICKS - 1, _ROOM // (max(map(len, names)) + 2))
         rows = np.arange(0, len(times), math.ceil(len(times) / most))
         middles = (edges[rows] + edges[rows + 1]) / 2
-        axes.set_xticks(middles, [names[row] for row in rows], fontsize=9)
+        axes.set_xticks(middles, [names[row] for row in rows], fontsize="small")
     axes.set_xlim(0, edges[-1])
 
 
@@ -68,7 +68,7 @@ def _mark_clock(axes: Axes, stamps: Stamps, edges: Array) -> bool:
         names = dates.DateFormatter(clock, UTC).format_ticks(ticks)
         if len(set(names)) == 1:
             return False
-    axes.set_xticks(places, names, fontsize=9)
+    axes.set_xticks(places, names, fontsize="small")
     return True
 
 

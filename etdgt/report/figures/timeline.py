@@ -19,7 +19,6 @@ from node.arrays import Array, Ints
 MOST_COLUMNS, MOST_LAYERS = 400, 7
 OTHERS = "#b8c2cc"
 # Inches: two ordinary figures side by side, so that the text is as large as theirs on the page.
-PAGE_WIDTH = 2.1 * style.WIDTH
 _LAYERS = (style.BLUE, style.SKY, style.GREEN, style.ORANGE, style.PINK, style.PURPLE, style.BROWN)
 
 
@@ -68,10 +67,10 @@ class Timeline:
         return text
 
 
-def make_panels(figure: Figure, lesser: int) -> list[Axes]:
+def make_panels(figure: Figure, lesser: int, *, is_wide: bool = False) -> list[Axes]:
     """A tall panel for the outputs, over some lesser ones with the same horizontal axis."""
     heights = [2.6] + [1] * lesser
-    figure.set_size_inches(1.3 * style.WIDTH, sum(heights) + 0.9)
+    style.resize(figure, (2.1 if is_wide else 1.3) * style.WIDTH, sum(heights) + 0.9)
     return list(figure.subplots(len(heights), sharex=True, height_ratios=heights))
 
 

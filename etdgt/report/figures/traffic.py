@@ -37,7 +37,7 @@ def firing(figure: Figure, result: Result) -> None:
     """A row for each followed agent, dark where it sent. The run must have taken a round."""
     agents = recorded(result).agents
     edges, shares = firing_shares(result)
-    figure.set_figheight(4.6)
+    style.resize(figure, height=4.6)
     panels = figure.subplots(2, sharex=True)
     rows = np.arange(len(agents) + 1) - 0.5
     stride = 1 if len(agents) <= 14 else math.ceil(len(agents) / 8)
@@ -46,7 +46,7 @@ def firing(figure: Figure, result: Result) -> None:
         mesh = axes.pcolormesh(
             edges, rows, shares[:, :, variable].T, cmap=_SHARES, vmin=0, vmax=1, rasterized=True
         )
-        axes.set_yticks(ticks, [label(result.ids[agents[row]]) for row in ticks], fontsize=8)
+        axes.set_yticks(ticks, [label(result.ids[agents[row]]) for row in ticks], fontsize="small")
         axes.set(title=f"{name}: {result.sent[:, variable].sum():,} events", ylabel="agent")
         axes.invert_yaxis()
         axes.grid(False)

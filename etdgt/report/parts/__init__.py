@@ -1,5 +1,6 @@
 """What every report is made of.
 
 A `page` holds facts, tables and figures. A `table` is text, which `latex` can typeset. `style` is
-what all figures share, `looks` tells methods apart in them, and `link_faults` words a run's links.
+what all figures share, under the user's `style_file`, and `looks` tells methods apart in them.
+`formulas` finds those in a name, and `link_faults` words a run's links.
 """

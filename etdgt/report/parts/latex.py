@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
+from etdgt.report.parts.formulas import split_formulas
 from etdgt.report.parts.table import Table
 
 # pdflatex reads accented Latin letters as they are, but knows these only in a formula. The Greek
@@ -48,12 +50,19 @@ _LIGATURE = re.compile("(?<=-)(?=-)|(?<=[!?`])(?=`)|(?<=')(?=')")
 
 def tabular(table: Table) -> str:
     """A `tabular`, with the title before it and the notes after it as comments."""
-    header, *rows = (" & ".join(map(_escape, row)) + r" \\" for row in (table.header, *table.rows))
+    header, *rows = map(_row, (table.header, *table.rows))
     columns = "l" * table.left + "r" * (len(table.header) - table.left)
     notes = [line for note in table.notes for line in _comment(note)]
     body = [r"\hline", header, r"\hline", *rows, r"\hline"]
     lines = [*_comment(table.title), rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"]
     return "\n".join([*lines, *notes, ""])
+
+
+def _row(cells: Sequence[str]) -> str:
+    """The first cell is a name, whose formulas stay as they are."""
+    name = split_formulas(cells[0])
+    name[::2] = map(_escape, name[::2])
+    return " & ".join(["".join(name), *map(_escape, cells[1:])]) + r" \\"
 
 
 def _comment(text: str) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
+from etdgt.report.parts import style
 from etdgt.report.parts.style import BLUE, BROWN, GREEN, INK, ORANGE, PINK, PURPLE, RED, SKY
 
 # The lengths have no common factor. So even without colour, 77 methods differ in dashes or marker.
@@ -25,7 +26,7 @@ class Look:
     @property
     def colour(self) -> str:
         """That of its lines and bars."""
-        return _COLOURS[self.number % len(_COLOURS)]
+        return style.colour(self.number, _COLOURS)
 
     def line(self) -> dict[str, Any]:
         """Keywords for a line with a marker at each point."""

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from coordinator.results.archive import replacing
 from etdgt.report.parts.style import MARK, render
+from etdgt.report.parts.style_file import Style
 from etdgt.report.parts.table import Table
 from node.errors import InputError
 
@@ -57,7 +58,7 @@ class Page:
     sections: Sequence[Section] = field(default_factory=list)
 
 
-def write_page(page: Page, folder: Path, kind: str) -> Path:
+def write_page(page: Page, folder: Path, kind: str, style: Style | None = None) -> Path:
     """Write the page and its figures, as "png", "svg" or "pdf". Only our files are replaced."""
     shown = kind if kind in _MEDIA else "svg"  # A page cannot show a PDF as an image.
     pictures = [picture for section in page.sections for picture in section.pictures]
@@ -75,7 +76,7 @@ def write_page(page: Page, folder: Path, kind: str) -> Path:
         (folder / FIGURES if pictures else folder).mkdir(parents=True, exist_ok=True)
         images = {}
         for picture in pictures:
-            files = render(picture.draw, {kind, shown})
+            files = render(picture.draw, {kind, shown}, style)
             _write(paths[picture.name], files[kind])
             encoded = base64.b64encode(files[shown]).decode()
             images[picture.name] = f"data:{_MEDIA[shown]};base64,{encoded}"

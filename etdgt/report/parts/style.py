@@ -3,16 +3,19 @@
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
+from etdgt.report.parts.style_file import Style, matplotlibrc
 from node.arrays import Array, Ints
 
 MARK = "Made by etdgt"
@@ -28,12 +31,11 @@ MOST_POINTS = 2000
 LARGEST = 1e100
 
 _LOOK: dict[str, Any] = {
-    "text.parse_math": False,  # A dollar sign in a name or a unit is a dollar sign.
     "svg.fonttype": "none",
     "svg.hashsalt": "etdgt",
     "pdf.fonttype": 42,  # Embedded TrueType. Publishers refuse matplotlib's default, Type 3.
     "font.size": 10,
-    "axes.titlesize": 10,
+    "axes.titlesize": "medium",
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -45,13 +47,15 @@ _LOOK: dict[str, Any] = {
     "grid.color": "#e9ecef",
     "lines.linewidth": 1.4,
     "legend.frameon": False,
-    "legend.fontsize": 9,
+    "legend.fontsize": "small",
     "legend.columnspacing": 1.2,
     "legend.handlelength": 2.8,  # Long enough to show a pattern of dashes beside a marker.
     "legend.handletextpad": 0.5,
     "figure.figsize": (WIDTH, HEIGHT),
     "figure.dpi": 300,
 }
+# No style changes these, as a dollar sign in an id or a unit is a dollar sign.
+_PLAIN_TEXT = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
 _METADATA: dict[str, dict[str, str | None]] = {
     "png": {"Software": MARK},
     "svg": {"Creator": MARK, "Date": None},
@@ -60,15 +64,15 @@ _METADATA: dict[str, dict[str, str | None]] = {
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def render(draw: Callable[[Figure], None], kinds: Iterable[str]) -> dict[str, bytes]:
+def render(
+    draw: Callable[[Figure], None], kinds: Iterable[str], style: Style | None = None
+) -> dict[str, bytes]:
     """Draw on a new figure, and return it as a file of each kind. None of them holds a date."""
     files = {}
-    with (
-        matplotlib.style.context(_LOOK, after_reset=True),
-        warnings.catch_warnings(),
-        np.errstate(all="ignore"),
-    ):
+    with warnings.catch_warnings(), matplotlib.rc_context(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "Style includes a parameter")  # Such as the backend.
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        matplotlib.style.use(["default", _LOOK, matplotlibrc(), style or {}, _PLAIN_TEXT])
         figure = Figure(layout="constrained")
         FigureCanvasAgg(figure)  # With one canvas, each text is measured only once.
         draw(figure)
@@ -78,6 +82,20 @@ def render(draw: Callable[[Figure], None], kinds: Iterable[str]) -> dict[str, by
             figure.savefig(file, format=kind, metadata=_METADATA[kind])
             files[kind] = file.getvalue()
     return files
+
+
+def resize(figure: Figure, width: float = WIDTH, height: float = HEIGHT) -> None:
+    """Give a figure this size in inches, or that in proportion to a style's usual size."""
+    usual_width, usual_height = matplotlib.rcParams["figure.figsize"]
+    figure.set_size_inches(width * usual_width / WIDTH, height * usual_height / HEIGHT)
+
+
+def colour(number: int, ours: Sequence[str] = COLOURS) -> str:
+    """That of a series, from the style's cycle if it has one."""
+    cycle = matplotlib.rcParams["axes.prop_cycle"]
+    is_default = cycle == matplotlib.rcParamsDefault["axes.prop_cycle"]
+    colours = ours if is_default else cycle.by_key().get("color", ours)
+    return to_hex(colours[number % len(colours)])
 
 
 def freeze_layout(figure: Figure) -> None:
@@ -147,7 +165,7 @@ def short(count: float) -> str:
     return f"{count:,.0f}"
 
 
-def legend(figure: Figure, axes: Axes, columns: int = 4) -> None:
+def legend(figure: Figure, axes: Axes, columns: int = 4) -> Legend:
     """Put the key above the plot, where it hides nothing."""
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+    return figure.legend(handles, labels, loc="outside upper center", ncols=columns)

@@ -1,6 +1,7 @@
 """Tables of text, for the terminal and for pages alike."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,6 +38,16 @@ def small(value: float) -> str:
     if not math.isfinite(value):
         return "not finite"
     return f"{value:,.0f}" if 10 <= value < 1e6 else f"{value:.2g}"
+
+
+def trigger_name(result: Result) -> str:
+    """The trigger, with a threshold rounded. What counts in a decay is its distance from 1."""
+    found = re.fullmatch(r"geometric:([\d.e+-]+),([\d.e+-]+)", result.trigger)
+    if not found:
+        return result.trigger
+    start, decay = map(float, found.groups())
+    nines = int(-math.log10(1 - decay)) if decay < 1 else 0
+    return f"geometric:{start:.4g},{decay:.{nines + 3}g}"
 
 
 def has_reference(result: Result) -> bool:

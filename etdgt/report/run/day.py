@@ -66,11 +66,10 @@ def draw(figure: Figure, result: Result, resource: int) -> None:
     """Output under demand, any charge, and the price. The first resource's also has the traffic."""
     line, with_traffic = _timeline(result), resource == 0
     has_stores = bool(result.intervals[0].charge)
-    panels = timeline.make_panels(figure, 1 + has_stores + with_traffic)
+    panels = timeline.make_panels(figure, 1 + has_stores + with_traffic, is_wide=has_stores)
     lesser = iter(panels[1:])
     timeline.draw_outputs(panels[0], line, resource)
     if has_stores:
-        figure.set_figwidth(timeline.PAGE_WIDTH)
         panels[0].axhline(0, color=style.INK, lw=0.6)
         _draw_charge(next(lesser), line, timeline.colours(line))
     timeline.draw_price(next(lesser), line, resource)

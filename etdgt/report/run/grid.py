@@ -16,6 +16,7 @@ from coordinator.reference.solution import Flow, lines_in
 from coordinator.results.nodal import full_lines, is_full
 from coordinator.results.result import Result
 from etdgt.report.figures.bus_positions import place_buses
+from etdgt.report.parts import style
 from etdgt.report.parts.page import Picture, Section
 from etdgt.report.parts.style import GREY, INK, LARGEST, RED, label
 from etdgt.report.parts.table import Table, number
@@ -119,7 +120,7 @@ def draw(figure: Figure, result: Result) -> None:
     """The grid, with each bus coloured by its price."""
     assert result.prices is not None
     prices, axes = result.prices[:, 0], figure.subplots()
-    figure.set_figheight(4.6)
+    style.resize(figure, height=4.6)
     rows = {id_: row for row, id_ in enumerate(result.ids)}
     ends = np.array([(rows[line.start], rows[line.end]) for line in result.lines])
     places = place_buses(ends[:, 0], ends[:, 1], len(rows))
@@ -181,7 +182,9 @@ def _write_buses(
         text = f"{price:.4g}"
         if len(id_) <= _LONGEST_INSIDE:
             colour = INK if price > np.mean(shades.get_clim()) else "w"
-            axes.text(x, y, id_, ha="center", va="center_baseline", fontsize=7, color=colour)
+            axes.text(
+                x, y, id_, ha="center", va="center_baseline", fontsize="x-small", color=colour
+            )
         else:
             text = f"{label(id_)}: {text}"
         axes.annotate(
@@ -190,7 +193,7 @@ def _write_buses(
             (0, 0.5 * size + 2),
             textcoords="offset points",
             ha="center",
-            fontsize=8,
+            fontsize="small",
             path_effects=_HALO,
             zorder=4,
         )

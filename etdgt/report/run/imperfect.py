@@ -95,7 +95,7 @@ def out_shares(result: Result) -> Array:
 
 def _draw(figure: Figure, result: Result) -> None:
     history, edges, out = convergence.recorded(result), _edges(result), out_shares(result)
-    figure.set_figheight(4.2)
+    style.resize(figure, height=4.2)
     above, below = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     style.curve(above, history.round, error_by_round(result), log=True, color=style.BLUE)
     convergence.mark_tolerance(above, result)

@@ -64,8 +64,7 @@ def live_page(run: LiveRun, fallback_name: str) -> Page:
 def draw(figure: Figure, run: LiveRun, resource: int) -> None:
     """Outputs, price, traffic and the number of sites, against the clock."""
     line = _timeline(run)
-    panels = timeline.make_panels(figure, 3)
-    figure.set_figwidth(timeline.PAGE_WIDTH)
+    panels = timeline.make_panels(figure, 3, is_wide=True)
     timeline.draw_outputs(panels[0], line, resource)
     timeline.draw_price(panels[1], line, resource)
     timeline.draw_traffic(panels[2], line)

@@ -1,17 +1,18 @@
 """The page of one run."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from coordinator.results.result import Result
-from etdgt.report.figures import convergence, network, traffic
+from etdgt.report.figures import agents, convergence, network, traffic
 from etdgt.report.figures.convergence import MOST_RESOURCES, recorded
 from etdgt.report.parts.page import Page, Picture, Section
 from etdgt.report.parts.style import LARGEST
-from etdgt.report.parts.table import has_reference, is_blank, power_error, small
-from etdgt.report.run import day, grid, imperfect, run_tables, savings
+from etdgt.report.parts.table import has_reference, is_blank, power_error, small, trigger_name
+from etdgt.report.run import changes, day, grid, imperfect, run_tables, savings
 from etdgt.studies.periodic import NoRivalError, Rival, find_rival
 
 APPORTIONED = (
@@ -27,27 +28,31 @@ PARTS = (
 
 
 @np.errstate(all="ignore")
-def run_page(result: Result, folder: Path | None = None) -> Page:
-    """Everything that a run with a history has to show. Its `folder` holds the case."""
+def run_page(result: Result, folder: Path | None = None, around: Sequence[str] = ()) -> Page:
+    """Everything that a run with a history has to show. Its `folder` holds the case.
+
+    A day's page has the rounds `around` the starts of some intervals; see `changes.sections`.
+    """
     try:
         rival = find_rival(result, folder)
         against = savings.section(result, rival)
     except NoRivalError as cause:
         rival, against = None, Section(savings.TITLE, f"No share is given: {cause}.")
     settings, size = result.settings, len(result.ids)
-    agents = "1 agent" if size == 1 else f"{size:,} agents"
+    members = "1 agent" if size == 1 else f"{size:,} agents"
     engine = f"as real processes, {settings.sync}" if result.bytes else "simulated in one process"
     step = "automatic step, from" if settings.step == "auto" else "step"
     sections = [day.section(result) if result.intervals else _convergence(result)]
     if not is_blank(result):
         numbers = Section("Numbers", _moment(result), run_tables.tables(result))
+        sections += changes.sections(result, around)
         sections += [*imperfect.sections(result), *grid.sections(result)]
         sections += [_communication(result), against, numbers]
     return Page(
         name="report",
         title=f"{result.case}: {settings.title}",
-        subtitle=f"{agents} and {len(result.links.sender):,} links, {engine}; "
-        f"{step} {result.step:.4g}; trigger {result.trigger}",
+        subtitle=f"{members} and {len(result.links.sender):,} links, {engine}; "
+        f"{step} {result.step:.4g}; trigger {trigger_name(result)}",
         verdict=_verdict(result) + (LINES_HOLD if result.verified and result.lines else ""),
         good=result.verified,
         warnings=result.warnings,
@@ -112,6 +117,8 @@ def _tiles(result: Result, rival: Rival | None) -> list[tuple[str, str, str]]:
         return f"{part} of periodic at equal accuracy"
 
     size, source = "none", "a simulation has no wire"
+    if result.payload is not None:
+        size, source = f"{result.payload:,}", "of payload; a simulation has no headers"
     if sent := result.bytes:
         size, source = f"{sent.total:,}", "estimated" if sent.estimated else "measured, at IP level"
     return [
@@ -152,6 +159,7 @@ def _convergence(result: Result) -> Section:
         errors += " The distance need not vanish, as other allocations cost the same."
     pictures = [
         _allocations(result),
+        *_agents_values(result),
         Picture(
             "supply",
             "Supply against demand",
@@ -185,7 +193,26 @@ def _allocations(result: Result) -> Picture:
         optimum = "the central optimum" if result.reference.unique else "one of several optima"
         title += " against the reference"
         caption += f" The reference is {optimum}."
-    return Picture("allocations", title, caption, partial(convergence.allocations, result=result))
+    return Picture("allocations", title, caption, partial(agents.allocations, result=result))
+
+
+def _agents_values(result: Result) -> list[Picture]:
+    history = recorded(result)
+    if history.prices is None:
+        return []
+    shown = ""
+    if len(history.agents) < len(result.ids):
+        shown = f" These are {len(history.agents)} of the {len(result.ids):,} agents."
+    price = "Each agent's own estimate of the price."
+    if result.settings.line_limits:
+        price += " The prices of full lines come on top of it."
+    mismatch = "Each agent's share of the demand that is not yet met."
+    return [
+        Picture("prices", "Prices", price + shown, partial(agents.prices, result=result)),
+        Picture(
+            "mismatches", "Mismatches", mismatch + shown, partial(agents.mismatches, result=result)
+        ),
+    ]
 
 
 def _communication(result: Result) -> Section:

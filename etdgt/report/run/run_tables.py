@@ -108,7 +108,7 @@ def _links(result: Result) -> Table:
         "bytes": links.bytes,
     }
     counts = {name: column for name, column in given.items() if column is not None}
-    load = list(counts.values())[-1]  # Bytes, or the nearest to them that is known.
+    load = links.messages if links.bytes is None else links.bytes
     busiest = np.argsort(-load, kind="stable")[:MOST_ROWS]
     rows = [
         [

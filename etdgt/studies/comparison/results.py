@@ -15,6 +15,8 @@ from topologies.case import Case
 Measure = Callable[[Result], float]
 SEEDS = "seed", "run_seed"
 """Runs that differ only in these are one point, with a median and a range."""
+MOST_CURVES = 16
+"""So many points fit in one figure, and so many of a row's keep their histories."""
 
 
 def spent(result: Result) -> int:
@@ -33,6 +35,7 @@ MEASURES: dict[str, Measure] = {
     "broadcasts": lambda result: result.broadcasts,
     "events": lambda result: result.events,
     "messages": lambda result: int(result.links.messages.sum()),
+    "payload": lambda result: result.payload or 0,
     "rounds": lambda result: result.rounds,
     "seconds": lambda result: result.seconds.solve,
 }
@@ -122,6 +125,12 @@ class Point:
         """Whether every run knows when it reached the tolerance."""
         return self.verified and all(result.reached for result in self.results)
 
+    def knows(self, measure: str) -> bool:
+        """Whether all results have one of MEASURES. A simulation has no bytes, for one."""
+        if measure not in ("bytes", "payload"):
+            return True
+        return all(getattr(result, measure) is not None for result in self.results)
+
     def spread(self, measure: Measure) -> Spread:
         """A measure over the results, of which there must be one."""
         values = [measure(result) for result in self.results]
@@ -132,9 +141,13 @@ def points(runs: Iterable[Run]) -> list[Point]:
     """Gather seeds and repeats, in the order of the runs."""
     groups: dict[str, list[Run]] = {}
     for run in runs:
-        key = repr((run.row, _without_seed(run.values)))  # Text, as a value may be a list.
-        groups.setdefault(key, []).append(run)
+        groups.setdefault(point_key(run), []).append(run)
     return [Point(group[0].row, _without_seed(group[0].values), group) for group in groups.values()]
+
+
+def point_key(run: Run) -> str:
+    """What the runs of one point share. It is text, as a value may be a list."""
+    return repr((run.row, _without_seed(run.values)))
 
 
 def _without_seed(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -266,7 +279,7 @@ class Comparison:
             "reached": point.spread(spent_to_reach)._asdict() if point.has_reached else None,
         }
         for name, measure in MEASURES.items():
-            is_known = point.verified and not (self.simulated and name == "bytes")
+            is_known = point.verified and point.knows(name)
             summary[name] = point.spread(measure)._asdict() if is_known else None
         return summary
 

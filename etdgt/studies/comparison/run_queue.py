@@ -11,7 +11,7 @@ from coordinator.results.result import History
 from etdgt.studies.comparison import process_pool
 from etdgt.studies.comparison.one_run import Outcome, attempt, with_plugins
 from etdgt.studies.comparison.out_folder import OutFolder
-from etdgt.studies.comparison.results import Run, points
+from etdgt.studies.comparison.results import MOST_CURVES, Run, point_key
 
 Tally = Callable[[int, int], None]
 """Takes the number of runs that are done, and of all runs."""
@@ -30,7 +30,8 @@ class RunQueue:
         self._total = total
         self._begun = 0
         self._done = 0
-        self._first_runs: dict[tuple[str, str], Run] = {}
+        self._drawn: dict[tuple[str, str], set[str]] = {}
+        """By table and row, the points whose runs keep a history."""
         self._lock = Lock()  # The pool begins and counts runs from several threads.
         tally(0, total)
 
@@ -69,17 +70,19 @@ class RunQueue:
         self.hooks.log(f"{self._begun}/{self._total} {table.replace('-', ' ')}: {run.label}{note}")
 
     def _task(self, table: str, run: Run) -> "_Task":
-        first = self._first_runs.setdefault((table, run.row), run)
-        drawn = len(points([first, run])) == 1  # They differ only in seed or repeat.
-        return _Task(self, table, run, drawn=drawn, is_first=run is first)
+        drawn = self._drawn.setdefault((table, run.row), set())
+        is_first = not drawn
+        if len(drawn) < MOST_CURVES:
+            drawn.add(point_key(run))
+        return _Task(self, table, run, drawn=point_key(run) in drawn, is_first=is_first)
 
 
 @dataclass
 class _Task:
     """A run as a `process_pool.Task`.
 
-    The repeats and seeds of a row's first values are `drawn`, and only they keep a history in
-    memory. All but the first keep only its totals.
+    The runs of a row's first few values are `drawn`, and only they keep a history in memory. All
+    but the row's first keep only its totals.
     """
 
     queue: RunQueue
@@ -131,4 +134,8 @@ def _without_agents(history: History) -> History:
         agents=history.agents[:0].copy(),
         allocation=history.allocation[:, :0].copy(),
         fired=history.fired[:, :0].copy(),
+        prices=None,
+        mismatches=None,
+        memory={},
+        ids=(),
     )

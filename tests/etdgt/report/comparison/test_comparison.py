@@ -18,7 +18,7 @@ def study(tmp_path_factory):
     out, rows = tmp_path_factory.mktemp("study"), ["ddgt+auto", "--trigger adaptive"]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            "etdgt.report.parts.page.render", lambda draw, kinds: dict.fromkeys(kinds, b"")
+            "etdgt.report.parts.page.render", lambda draw, kinds, style: dict.fromkeys(kinds, b"")
         )
         patch.setattr("etdgt.studies.comparison.process_pool.cores", lambda: 1)
         vary = {"step": [0.05, 0.02]}

@@ -53,7 +53,7 @@ def seeded():
 def test_a_row_has_one_look_in_every_figure_whichever_rows_fail(mixed):
     figures = dict(mixed[1])
     (bar,) = figures.pop("compare-totals").axes[0].patches
-    assert len(figures) == 5
+    assert len(figures) == 6
     looks = {"slow": set(), "wild": set(), "paced": set(), "good": set()}
     for figure in figures.values():
         key = {line.get_label().split()[0]: line for line in figure.axes[0].lines}
@@ -94,7 +94,7 @@ def test_a_curve_does_not_pass_through_a_value_that_failed():
 
 def test_the_band_of_errors_spans_the_seeds_and_no_more(seeded):
     results = points(seeded.equal_rounds)[0].results
-    (area,) = picture(comparison_page(seeded), "compare-error-by-round").axes[0].collections
+    area, _ = picture(comparison_page(seeded), "compare-error-by-round").axes[0].collections
     x, y = area.get_paths()[0].vertices.T
     finals = [result.max_error for result in results]
     assert len(set(finals)) == 3
@@ -119,10 +119,33 @@ def test_the_band_of_a_trade_off_and_the_whisker_of_a_bar_span_the_seeds(seeded)
     area = picture(page, "tradeoff-by-step").axes[0].collections[0]
     corners = {(step, count) for step, counts in ends.items() for count in counts}
     assert set(map(tuple, area.get_paths()[0].vertices)) == corners
-    (whisker,) = picture(page, "compare-totals").axes[0].lines
-    assert list(whisker.get_xdata()) == ends[0.02]
+    whiskers = picture(page, "compare-totals").axes[0].lines
+    assert [list(whisker.get_xdata()) for whisker in whiskers] == [ends[0.02], ends[0.015]]
 
 
 def test_repeats_keep_no_more_history_than_is_drawn(seeded):
     histories = [run.result.history for run in seeded.equal_accuracy]
-    assert [history and len(history.agents) for history in histories] == [14, 0, 0, *[None] * 3]
+    assert [len(history.agents) for history in histories] == [14, 0, 0, 0, 0, 0]
+
+
+def test_each_value_has_a_curve_of_its_error_and_cost_gap_and_a_final_error():
+    steps = [0.01, 0.02, 0.04]
+    study = simulated(pair, ["ddgt"], vary={"step": steps}, tolerance=0.1, rounds=10)
+    page, results = comparison_page(study), [run.result for run in study.equal_rounds]
+    errors = lines(picture(page, "compare-error-by-round"))
+    gaps = lines(picture(page, "compare-cost-gap"))
+    for step, result in zip(steps, results, strict=True):
+        name = f"ddgt, step={step}"
+        assert 10 ** errors[name][1][-1] == pytest.approx(result.max_error)
+        assert 10 ** gaps[name][1][-1] == pytest.approx(abs(result.cost - result.reference.cost))
+    x, y = lines(picture(page, "final-error-by-step"))["ddgt"]
+    assert (list(x), list(y)) == (steps, [result.max_error for result in results])
+
+
+def test_too_many_curves_for_one_figure_get_one_for_each_row():
+    vary = {"step": np.linspace(0.02, 0.05, 17)}
+    study = simulated(pair, ["ddgt", "--step 0.03"], vary=vary, tolerance=5, rounds=2)
+    page = comparison_page(study)
+    assert len(lines(picture(page, "compare-error-by-round"))) == 2
+    assert len(lines(picture(page, "compare-error-by-round-row-1"))) == 16
+    assert study.equal_rounds[16].result.history is None

@@ -160,3 +160,31 @@ def test_sites_that_never_joined_get_no_figures_of_a_dispatch():
 
     assert "before any round" in texts(page)
     assert "MW" not in texts(page)
+
+
+def test_the_rounds_around_a_change_are_drawn(troubled):
+    _, second, _, last = troubled.intervals  # The other two cannot be met, and take no rounds.
+    start = second.rounds
+    for wanted in "dusk", "4":
+        figure = picture(run_page(troubled, around=[wanted]), "change-4")
+        rounds, output = lines(figure)["agent 1"]
+        assert rounds[0] < start < rounds[-1] == start + last.rounds
+        assert output[[start - rounds[0], -1]].tolist() == [
+            second.allocation[0, 0],
+            last.allocation[0, 0],
+        ]
+    assert "The rounds around dusk" in texts(run_page(troubled))
+    with pytest.raises(etdgt.InputError, match="such as 'dusk', or its number from 1 to 4"):
+        run_page(troubled, around=["night"])
+
+
+def test_a_history_of_few_rows_or_of_an_earlier_release_is_drawn(troubled):
+    history = troubled.history
+    is_by_round = {n: v for n, v in vars(history).items() if np.ndim(v) and len(v) > 14}
+    for rows in [0], [0, -1]:
+        few = replace(history, **{name: values[rows] for name, values in is_by_round.items()})
+        for kept in few, replace(few, prices=None, mismatches=None, cost=None):
+            picture(run_page(replace(troubled, history=kept), around=["dusk"]), "change-4")
+            single = run_page(replace(troubled, history=kept, intervals=()))
+            figures = [drawn(each.draw) for each in single.sections[0].pictures]
+            assert len(figures) == (0 if rows == [0] else 4 if kept.prices is None else 6)

@@ -50,7 +50,7 @@ def test_the_command_writes_one_page_that_holds_its_figures(real):
     page = Html(folder / "report.html")
     files = {path.stem: path.read_bytes() for path in (folder / "figures").glob("*.png")}
     wanted = "allocations supply error-by-round consensus graph events error-by-bytes bytes"
-    assert set(files) == {*wanted.split(), "error-by-broadcasts"}
+    assert set(files) == {*wanted.split(), "prices", "mismatches", "error-by-broadcasts"}
     assert all(address.startswith("data:image/png;base64,") for address in page.addresses)
     assert {base64.b64decode(a.partition(",")[2]) for a in page.addresses} == set(files.values())
     for count in result.events, result.broadcasts, result.bytes.total, result.links.bytes.max():

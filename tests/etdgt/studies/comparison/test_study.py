@@ -133,7 +133,7 @@ def test_a_bad_vary_is_refused(text):
 
 def test_a_day_is_compared_by_its_totals_and_kept_by_its_profile(tmp_path, monkeypatch):
     blank = {"png": MARK.encode()}
-    monkeypatch.setattr("etdgt.report.parts.page.render", lambda draw, kinds: blank)
+    monkeypatch.setattr("etdgt.report.parts.page.render", lambda draw, kinds, style: blank)
     case, day = replace(pair(), tolerance=0.1), tmp_path / "day.csv"
     for last in 35, 60, 60:
         day.write_text(f"time,total\n0:00,30\n0:05,{last}\n")
