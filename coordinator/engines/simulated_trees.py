@@ -7,6 +7,7 @@ import numpy as np
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.sweeps import orders_of
 from coordinator.planning.stopping import Observation
+from coordinator.results.trace import Inner
 from node.algorithm.problem.change import Change
 from node.algorithm.problem.model import Problem
 from node.algorithm.tree.agents import TreeAgents
@@ -43,9 +44,13 @@ class SimulatedTrees:
             output=None if agents.problem.is_plain else state.output,
             ending=int(question.ending),
         )
+        inner = Inner(state.output)
         self._asking = None if question.ending else (root, agents.answer(question))
         _count_sweep(monitor, has_ended=bool(question.ending))
-        monitor.observe(seen, confirm=False)
+        monitor.observe(seen, inner, confirm=False)
+
+    def payload(self) -> None:
+        """It is unknown, as the size of a link's sums depends on numbers that are never formed."""
 
     def _open(self, monitor: Monitor) -> tuple[Root, Sums]:
         if revision := monitor.revision():

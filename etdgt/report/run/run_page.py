@@ -206,7 +206,7 @@ def _agents_values(result: Result) -> list[Picture]:
     price = "Each agent's own estimate of the price."
     if result.settings.line_limits:
         price += " The prices of full lines come on top of it."
-    mismatch = "Each agent's share of the demand that is not yet met."
+    mismatch = "The agents' mismatches add up to the demand that is not yet met."
     return [
         Picture("prices", "Prices", price + shown, partial(agents.prices, result=result)),
         Picture(

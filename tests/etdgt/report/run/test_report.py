@@ -129,7 +129,7 @@ def test_names_stay_text_and_a_tie_is_not_shown_as_an_error(tmp_path):
     assert {f"agent {formula}", "agent 北", f"output ({unit})"} <= words
     assert "not unique" in page.text
     assert "Largest imbalance" in page.cells
-    assert "a simulation has no wire" in page.cells
+    assert "of payload; a simulation has no headers" in page.cells
     assert not list(tmp_path.glob("figures/*bytes*"))
 
 
