@@ -95,15 +95,16 @@ def import_command(case: Case, out: Path | None) -> None:
     """Write CASE as an editable TOML case file. With --out, its profile goes beside that."""
     introduce(case)
     print_notes((), _lost_on_import(case, has_file=out is not None))
+    write_new(out, case_to_toml(case))
     if out is None or case.profile is None:
-        write_new(out, case_to_toml(case))
         return
     day = out.with_name(f"{out.stem}-profile.csv")
-    write_all(out.parent, {out.name: case_to_toml(case), day.name: case.profile.to_csv()})
-    words = ["--profile", str(day)]
-    if case.profile.interval:
-        words += ["--interval", case.profile.interval]
-    click.echo(f"wrote {out}, and its day. To run that, add {shlex.join(words)}", err=True)
+    if day.exists():
+        print_notes((), [f"the profile of its day is left out, as {day} exists and is kept."])
+        return
+    write_new(day, case.profile.to_csv())
+    interval = ["--interval", case.profile.interval] if case.profile.interval else []
+    click.echo(f"to run its day, add {shlex.join(['--profile', str(day), *interval])}", err=True)
 
 
 def _lost_on_import(case: Case, has_file: bool) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The tools balance each island by itself, and a case has one balance."""
+"""A network's one island in use. The tools balance each by itself, and a case has one balance."""
 
 from collections.abc import Collection, Sequence
 
@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from node.errors import InputError
 from topologies.case import Agent, Line
 from topologies.checks.values import listing
+from topologies.formats.sheets.findings import counted
 
 
 def the_one_island(
@@ -31,6 +32,15 @@ def the_one_island(
     return (
         [agent for agent in agents if is_kept[rows[agent.id]]],
         [line for line in lines if is_kept[rows[line.start]] and line.start != line.end],
+    )
+
+
+def inventory(agents: Sequence[Agent], lines: Sequence[Line]) -> str:
+    """What was read, for the user."""
+    units = sum(len(agent.units) for agent in agents)
+    return (
+        f"{counted(len(agents), 'agent')}, {counted(units, 'unit')} and "
+        f"{counted(len(lines), 'power line')}"
     )
 
 

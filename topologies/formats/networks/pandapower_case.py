@@ -21,7 +21,7 @@ from topologies.checks.values import at, listing
 from topologies.formats.draft import Draft
 from topologies.formats.matpower.buses import read_cost
 from topologies.formats.matpower.columns import CONSTANTS
-from topologies.formats.networks.islands import links_along, the_one_island
+from topologies.formats.networks.islands import inventory, links_along, the_one_island
 from topologies.formats.networks.library import using
 from topologies.formats.networks.pandapower_file import open_network
 
@@ -47,10 +47,9 @@ def read_network(path: Path, encoding: str | None) -> Draft:
     agents = _agents(tables, buses, elements)
     in_use = {agent.id for agent in agents if agent.demand or agent.units}
     agents, lines = the_one_island(agents, _lines(tables, buses), in_use)
-    units = sum(len(agent.units) for agent in agents)
     account = (
-        f"a network of pandapower, with {len(agents):,} buses, {units:,} units and {len(lines):,} "
-        "branches in service. Its rundcopp keeps the lines' limits, as --line-limits does."
+        f"a network of pandapower, with {inventory(agents, lines)}. For the optimum of its "
+        "rundcopp, give --line-limits."
     )
     return Draft(
         agents=agents,

@@ -67,18 +67,22 @@ def _from_workbook(data: bytes) -> Any:
         from pandapower.io_utils import from_dict_of_dfs
 
         sheets = pandas.read_excel(io.BytesIO(data), sheet_name=None, index_col=0)
-        for sheet in sheets.values():
+        for name, sheet in sheets.items():
             for heading in sheet.select_dtypes(exclude=["number", "bool"]):
                 sheet[heading] = sheet[heading].map(_only_data)
-            sheet.drop(columns="geo", errors="ignore", inplace=True)
+            is_filled = sheet.index.notna() | sheet.notna().any(axis=1)
+            sheets[name] = sheet[is_filled].drop(columns="geo", errors="ignore")
         net = from_dict_of_dfs(sheets)
         convert_format(net)
         # The workbook has each list of points as text, which pandapower leaves so.
-        net.pwl_cost["points"] = [
-            json.loads(points.translate(str.maketrans("()", "[]")))
-            for points in net.pwl_cost["points"]
-        ]
+        net.pwl_cost["points"] = [_points(str(points)) for points in net.pwl_cost["points"]]
         return net
+
+
+def _points(text: str) -> list[list[float]]:
+    """Each segment's start, end and slope, from Python's way of printing them."""
+    words = re.findall(r"[^\s,()\[\]]+", re.sub(r"(np\.\w+|array)\(", "(", text))
+    return [[float(word) for word in words[k : k + 3]] for k in range(0, len(words), 3)]
 
 
 def _only_data(value: Any) -> Any:

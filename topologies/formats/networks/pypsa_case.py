@@ -14,7 +14,7 @@ from topologies.case import BASE_POWER, Agent, Case, Grid, Line, Profile
 from topologies.checks.lines import make_grid
 from topologies.checks.values import listing, show
 from topologies.formats.draft import Draft
-from topologies.formats.networks.islands import links_along, the_one_island
+from topologies.formats.networks.islands import inventory, links_along, the_one_island
 from topologies.formats.networks.library import using
 from topologies.formats.networks.pypsa_checks import (
     active,
@@ -132,12 +132,14 @@ def _unknown_to_pypsa(network: Any) -> list[str]:
 
 
 def _grid(lines: list[Line], ids: list[str]) -> Grid | None:
-    """To us a rating of 0 is no limit, and to PyPSA it is no flow."""
+    """PyPSA's default reactance is 0. So is its default rating, which to us is no limit."""
     if closed := [f"{line.start}→{line.end}" for line in lines if line.rating == 0]:
         return Grid.unread(
             f"the s_nom or s_max_pu of the line {listing(closed)} is 0, so it may carry nothing. "
             "Give it a rating, or remove it."
         )
+    if len(lines) == len(ids) - 1:  # With no loop, any reactance gives the same flows.
+        lines = [replace(line, reactance=line.reactance or 1.0) for line in lines]
     return make_grid(lines, ids, BASE_POWER)
 
 
@@ -146,10 +148,11 @@ def _account(agents: list[Agent], lines: list[Line], snapshots: int) -> str:
     options = ["--line-limits"] if lines else []
     if snapshots > 1 and any(unit.ramp or unit.storage for unit in units):
         options.append(f"--horizon {snapshots}")
+    account = f"a network of PyPSA, with {inventory(agents, lines)}"
+    if snapshots > 1:
+        account += f", over {snapshots:,} snapshots"
     return (
-        f"a network of PyPSA, with {len(agents):,} buses, {len(units):,} units, {len(lines):,} "
-        f"branches and {snapshots:,} snapshots."
-        + (f" For PyPSA's own optimum, give {' '.join(options)}." if options else "")
+        f"{account}. For its own optimum, give {' '.join(options)}." if options else f"{account}."
     )
 
 

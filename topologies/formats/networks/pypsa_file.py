@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from node.errors import InputError
-from topologies.checks.values import at, listing, show
+from topologies.checks.values import listing, show
 from topologies.formats.files import read_bytes
+from topologies.formats.networks.pypsa_folder import check_folder
 
 # The attributes of a network that PyPSA writes itself, though they are private or have a setter.
 _SAVED = re.compile(r"_?(name|pypsa_version|srid|multi_invest|linearized_uc|objective\w*)")
-_NOT_COMPONENTS = ("network", "snapshots", "investment_periods", "scenarios")
 # The piecewise curves of PyPSA 1.4, as a file and as a variable of netCDF.
 _CURVE = re.compile(r"\w+-\w+-pw\.csv|[a-z_]+_pw_\w+")
 
@@ -35,19 +35,13 @@ def open_network(path: Path, encoding: str | None) -> tuple[Any, list[str]]:
 def _read_folder(network: Any, path: Path, encoding: str | None) -> list[str]:
     import pandas
 
-    names = sorted(file.name for file in path.glob("*.csv") if not file.name.startswith("."))
-    attributes = {}
-    if "network.csv" in names:
-        with at("network.csv"):
-            read_bytes(path / "network.csv")
+    files = sorted(path.glob("[!.]*.csv"))
+    warnings, attributes = check_folder(network, files, encoding), {}
+    if path / "network.csv" in files:
         attributes = dict(pandas.read_csv(path / "network.csv", encoding=encoding).iloc[0])
-    _check(network, attributes, names)
+    _check(network, attributes, (file.name for file in files))
     network.import_from_csv_folder(path.resolve(), encoding=encoding)
-    known = {*_NOT_COMPONENTS, *(component.list_name for component in network.components.values())}
-    warnings = _newer(network, attributes)
-    if unknown := [name for name in names if re.split(r"[-.]", name)[0] not in known]:
-        warnings.append(f"PyPSA does not read {listing(unknown)}, and nor does etdgt.")
-    return warnings
+    return warnings + _newer(network, attributes)
 
 
 def _read_netcdf(network: Any, path: Path) -> list[str]:

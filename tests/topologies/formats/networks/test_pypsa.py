@@ -149,3 +149,25 @@ def test_a_file_replaces_no_method_and_an_unknown_one_is_named(network, saved):
     (path / "network.csv").write_text("name,set_snapshots\nmine,1\n")
     with pytest.raises(InputError, match="replace its network's 'set_snapshots'"):
         etdgt.load_case(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("loads-p_set.csv", ",", ";", "Save it with commas"),
+        ("loads-p_set.csv", "homes", "Homes", "the heading 'Homes' is no name in loads.csv"),
+        ("loads-p_set.csv", "170.0", "#REF!", "'#REF!', under 'homes'"),
+        ("generators.csv", "marginal_cost", "Marginal cost", "Write marginal_cost"),
+    ],
+)
+def test_an_edit_that_pypsa_would_pass_over_is_refused(network, saved, name, old, new, words):
+    path = saved(network) / name
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match=f"{name}: .*{words}"):
+        etdgt.load_case(path.parent)
+
+
+def test_lines_with_no_loop_need_no_reactance(network, saved):
+    network.remove("Line", "b")
+    network.lines["x"] = 0.0
+    assert our_optimum(saved(network)) == pytest.approx(410 * 10 + 30 * 50, rel=1e-5)
