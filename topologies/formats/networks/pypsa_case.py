@@ -36,7 +36,7 @@ def read_network(path: Path, encoding: str | None) -> Draft:
     with using("PyPSA"):
         network, warnings = open_network(path, encoding)
         warnings += check_network(network)
-        hours, times = _hours(network), tuple(map(str, network.snapshots))
+        hours, times = _hours(network), _times(network.snapshots)
         demands, lines = _demands(network), _lines(network)
         placed: dict[str, list[Placed]] = {bus: [] for bus in demands}
         for each in read_units(network, hours):
@@ -59,6 +59,13 @@ def read_network(path: Path, encoding: str | None) -> Draft:
         read=[_account(agents, lines, len(times))],
         warnings=warnings,
     )
+
+
+def _times(snapshots: Any) -> tuple[str, ...]:
+    """From a folder, PyPSA 1.2 reads snapshots that are whole numbers as nanoseconds of 1970."""
+    if snapshots.dtype.kind == "M" and (abs(snapshots.as_unit("ns").asi8) < 10**9).all():
+        snapshots = snapshots.as_unit("ns").asi8
+    return tuple(map(str, snapshots))
 
 
 def _hours(network: Any) -> Array:
