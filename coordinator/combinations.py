@@ -145,6 +145,29 @@ RESOURCES = Feature(
 STORAGE = Feature(
     "storage", "case", when=lambda case: case.has_storage, called="the storage of {0.name}"
 )
+LOSSES = Feature(
+    "a case with transmission losses",
+    "case",
+    when=lambda case: case.has_losses,
+    called="the losses of {0.name}",
+)
+B_COEFFICIENTS = Feature(
+    "B coefficients",
+    "case",
+    when=lambda case: case.losses is not None,
+    called="the B coefficients of {0.name}",
+)
+NOT_CONVEX = Feature(
+    "valve points, prohibited zones or optional units",
+    "case",
+    when=lambda case: not case.is_convex,
+    called="the valve points, zones or optional units of {0.name}",
+)
+RAMPED_DAY = Feature(
+    "ramps between a profile's intervals",
+    "case",
+    when=lambda case: case.profile is not None and case.has_ramps,
+)
 DAY_OF_SCHEDULES = Feature(
     "a profile for several resources",
     "case",
@@ -268,6 +291,43 @@ RULES = (
         [SPLIT],
         "Sites settle each interval on its own, so they cannot keep a charge.",
         "Run the whole case, with `etdgt coordinator` and `etdgt node`.",
+    ),
+    Clash(
+        LOSSES,
+        [RESOURCES, HORIZON, STORAGE, RAMPED_DAY],
+        "Losses are worked out for one balance, in an interval that is tied to no other.",
+        "Give one demand for each agent, and no store. Run a profile with no ramps or horizon.",
+    ),
+    Clash(
+        NOT_CONVEX,
+        [RESOURCES, HORIZON, STORAGE, RAMPED_DAY],
+        "The search splits the range of one output for each unit, in an interval that is tied to "
+        "no other.",
+        "Give one demand for each agent, and no store. Run a profile with no ramps or horizon.",
+    ),
+    Clash(
+        LINE_LIMITS,
+        [LOSSES],
+        "The flows are those of lines that lose nothing, and no bus is named to bear the losses.",
+        "Leave out --line-limits, or the losses.",
+    ),
+    Clash(
+        LINE_LIMITS,
+        [NOT_CONVEX],
+        "The search takes units that are alike to be interchangeable, and on a grid they are not.",
+        "Leave out --line-limits.",
+    ),
+    Clash(
+        SURPLUS,
+        [LOSSES, NOT_CONVEX],
+        "That rule needs strongly convex costs, and a balance that is a plain sum of outputs.",
+        "Choose et-dgt, ddgt or tree.",
+    ),
+    Clash(
+        SPLIT,
+        [B_COEFFICIENTS, NOT_CONVEX],
+        "The coordinator revises these from every unit's data, which sites keep to themselves.",
+        "Run the whole case. A site's unit may have a `loss_coefficient` of its own.",
     ),
     Clash(
         PACED,

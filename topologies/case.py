@@ -15,7 +15,7 @@ from typing import Literal
 import numpy as np
 
 from node.arrays import Array, Ints
-from node.costs.units import Periods, Unit, is_convex, remembers
+from node.costs.units import Periods, Unit, is_convex
 from topologies.formulas import guarded, guarded_comment
 from topologies.notes import Notes
 from topologies.profile import Column, ColumnMap, as_held, capped
@@ -210,9 +210,14 @@ class Case:
         return any(unit.storage for agent in self.agents for unit in agent.units)
 
     @cached_property
+    def has_ramps(self) -> bool:
+        """Whether any unit has a ramp from one interval to the next."""
+        return any(unit.ramp is not None for agent in self.agents for unit in agent.units)
+
+    @cached_property
     def remembers(self) -> bool:
         """Whether any unit has a ramp or a store, which tie an interval to the one before."""
-        return any(remembers(unit) for agent in self.agents for unit in agent.units)
+        return self.has_ramps or self.has_storage
 
     @cached_property
     def has_losses(self) -> bool:

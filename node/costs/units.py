@@ -33,6 +33,10 @@ class Polynomial:
     _: KW_ONLY
     valve: Valve | None = None
 
+    def __repr__(self) -> str:
+        terms = f"coefficients={self.coefficients!r}, exponential={self.exponential!r}"
+        return f"Polynomial({terms}, valve={self.valve})" if self.valve else f"Polynomial({terms})"
+
 
 @dataclass(frozen=True)
 class Piecewise:

@@ -34,6 +34,8 @@ Some options also ask something of the case or its file.
 - [Your own algorithm](own-method.md) needs strongly convex costs, unless it sets `any_cost`.
 - A [store](storage.md) never counts as strongly convex over several periods. A site can have no
   store, and no ramp in a case of one period.
+- [Valve points, prohibited zones and optional units](nonconvex.md) do not count as strongly convex
+  either, and a site can have none of them.
 - `--column` and `--sheet` are for a table, and `--graph lines` is for a case with power lines.
 - `--demand` needs a whole case, as a network of sites has no demands to scale.
 

@@ -8,13 +8,14 @@ import numpy as np
 from node.costs.units import NO_COST, Unit
 from node.errors import InputError
 from topologies.case import Agent, Geometric
-from topologies.checks.costs import Limit, check_cost
+from topologies.checks.costs import check_cost
 from topologies.checks.limits import MAX_AGENTS, MAX_NUMBERS, MAX_RESOURCES
 from topologies.checks.losses import check_loss_coefficient
 from topologies.checks.nonconvex import check_optional, check_searchable, check_zones
 from topologies.checks.ramps import check_ramp, over_periods
 from topologies.checks.storage import check_storage
 from topologies.checks.values import (
+    Limit,
     identifier,
     is_list,
     items,

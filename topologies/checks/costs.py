@@ -1,20 +1,18 @@
 """Checks that a cost is well formed and convex."""
 
 import math
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
-from node.arrays import Array
 from node.costs.units import ConvexCost, Cost, Piecewise, Polynomial, Quadratic
 from node.errors import InputError
 from topologies.checks.limits import MAX_DEGREE, MAX_MAGNITUDE
 from topologies.checks.nonconvex import check_valve
-from topologies.checks.values import items, number, numbers, show
+from topologies.checks.own_cost import check_own_cost
+from topologies.checks.values import Limit, items, number, numbers, show
 
 Point = tuple[float, float]
-Limit = float | tuple[float, ...]
 
 # A point may lie this far above the convex hull, as a share of the curve's range of cost.
 ROUNDING = 1e-4
@@ -29,7 +27,7 @@ def check_cost(cost: object, low: Limit, high: Limit, resources: int) -> Cost:
     if isinstance(cost, Quadratic):
         return _quadratic(cost, resources)
     if isinstance(cost, ConvexCost):
-        return _own(cost, low, high, resources)
+        return check_own_cost(cost, low, high, resources)
     raise InputError(
         f"cost is {show(cost)}; give a Polynomial, Piecewise, Quadratic or ConvexCost."
     )
@@ -137,40 +135,3 @@ def _quadratic(cost: Quadratic, resources: int) -> Quadratic:
         numbers(cost.linear, "the linear cost", resources),
         number(cost.constant, "the constant cost"),
     )
-
-
-def _own(cost: ConvexCost, low: Limit, high: Limit, resources: int) -> ConvexCost:
-    """Convexity is the caller's promise. Trial calls catch functions that plainly do not fit."""
-    curvature = number(cost.curvature, "curvature")
-    if curvature < 0:
-        raise InputError(f"curvature is {curvature:g}; give 0 or more.")
-    # Try two points close to the outputs nearest 0, on the side that has more room.
-    near = np.clip(np.zeros(resources), low, high)
-    up, down = np.minimum(np.subtract(high, near), 1), np.minimum(np.subtract(near, low), 1)
-    move = np.where(up >= down, up, -down) / 2
-    _try(cost.value, "value", near + move, 1)
-    before = _try(cost.gradient, "gradient", near + move / 2, resources)
-    after = _try(cost.gradient, "gradient", near + move, resources)
-    if (after - before) @ move < -1e-6 * (abs(before) @ abs(move)):
-        raise InputError(
-            f"cost is not convex: its gradient falls near the outputs {show(near.tolist())}. "
-            "Check the gradient's sign."
-        )
-    return ConvexCost(cost.value, cost.gradient, curvature)
-
-
-def _try(function: Callable[[Array], object], name: str, outputs: Array, size: int) -> Array:
-    try:
-        with np.errstate(all="ignore"):
-            result = np.array(function(outputs.copy()), dtype=float).ravel()
-    except Exception as error:
-        raise InputError(
-            f"the cost's {name} failed on the outputs {show(outputs.tolist())}: {error!r}. "
-            "Give a function of an array that works everywhere between min and max."
-        ) from error
-    if result.size != size or not np.isfinite(result).all():
-        raise InputError(
-            f"the cost's {name} gave {show(result.tolist())} for the outputs "
-            f"{show(outputs.tolist())}; it must give {size} finite number(s)."
-        )
-    return result

@@ -9,8 +9,7 @@ import numpy as np
 from node.arrays import Array
 from node.errors import InputError
 from topologies.case import Agent, Case, Losses
-from topologies.checks.costs import Limit
-from topologies.checks.values import items, number, numbers, show, suggestion
+from topologies.checks.values import Limit, items, number, numbers, show, suggestion
 from topologies.notes import notes_on
 
 BCoefficients = Losses | Mapping[str, object] | Sequence[Sequence[float]] | Array

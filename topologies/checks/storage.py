@@ -5,8 +5,7 @@ import numpy as np
 from node.arrays import Array
 from node.costs.units import Storage
 from node.errors import InputError
-from topologies.checks.costs import Limit
-from topologies.checks.values import number, show
+from topologies.checks.values import Limit, number, show
 
 # No store is this lossy, and the local problem grows ill-conditioned on the way to 0.
 _LEAST_EFFICIENCY = 0.01

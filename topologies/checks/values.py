@@ -13,6 +13,8 @@ import numpy as np
 from node.errors import InputError
 from topologies.checks.limits import MAX_ID_LENGTH, MAX_MAGNITUDE
 
+Limit = float | tuple[float, ...]
+
 _NUMBERS = (float, int, Real, Decimal)
 # Ends a refusal that options would settle, which the command line turns into a whole command.
 ADD_OPTIONS = "Add these options: "

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from node.costs.units import ConvexCost, Cost, Unit, remembers
+from node.costs.units import ConvexCost, Cost, Unit, is_convex, remembers
 from node.errors import InputError
 from node.file_names import named_after
 from topologies.case import Agent, Case
@@ -58,15 +58,30 @@ def check_agent(agent: object, power_unit: str = "MW") -> Agent:
     """The agent as a case would hold it. Its demand tells the number of resources."""
     if not isinstance(agent, Agent):
         raise InputError(f"the agent is {show(agent)}; give an Agent.")
-    (checked,), _ = check_agents([agent], text(power_unit, "power_unit"))
+    (checked,), resources = check_agents([agent], text(power_unit, "power_unit"))
     for position, unit in enumerate(checked.units, 1):
-        if remembers(unit):
-            what = "storage" if unit.storage else "a ramp from one interval to the next"
-            raise InputError(
-                f"agent {checked.id}, unit {position}: a site cannot have {what}, as sites settle "
-                "each interval on its own. Remove it, or run the whole case with a profile."
-            )
+        with at(f"agent {checked.id}, unit {position}"):
+            _check_for_site(unit, resources)
     return checked
+
+
+def _check_for_site(unit: Unit, resources: int) -> None:
+    if remembers(unit):
+        what = "storage" if unit.storage else "a ramp from one interval to the next"
+        raise InputError(
+            f"a site cannot have {what}, as sites settle each interval on its own. Remove it, or "
+            "run the whole case with a profile."
+        )
+    if not is_convex(unit):
+        raise InputError(
+            "a site cannot have valve points, prohibited zones or an optional unit, as the search "
+            "needs every unit's cost. Remove them, or run the whole case."
+        )
+    if unit.loss_coefficient and resources > 1:
+        raise InputError(
+            "a site cannot have losses with several resources. Give one demand, or remove "
+            "loss_coefficient."
+        )
 
 
 def check_new_cost(given: object, unit: Unit, resources: int) -> Cost:
@@ -85,4 +100,6 @@ def check_new_cost(given: object, unit: Unit, resources: int) -> Cost:
         raise InputError(
             f'cost is {show(given)}; give its terms, as in {{"quadratic": 0.04, "linear": 2}}.'
         )
-    return check_unit(replace(unit, cost=given), resources).cost
+    checked = check_unit(replace(unit, cost=given), resources)
+    _check_for_site(checked, resources)
+    return checked.cost
