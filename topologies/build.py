@@ -86,8 +86,7 @@ def build_case(
         description=text(description, "description", lines=True),
         grid=make_grid(lines, ids, base_power),
     )
-    with at("b_coefficients"):
-        return with_losses(case, b_coefficients, b_base, "b_coefficients")
+    return with_losses(case, b_coefficients, b_base, "b_coefficients")
 
 
 def _graphs(

@@ -11,6 +11,7 @@ import numpy as np
 from node.errors import InputError
 from topologies.build import build_case
 from topologies.case import Case, Profile, WeightRule
+from topologies.checks.losses import BCoefficients, with_losses
 from topologies.checks.values import at, identifier, listing, show, suggestion
 from topologies.demand import check_totals, with_demand
 from topologies.formats.draft import Draft
@@ -48,6 +49,9 @@ def load_case(
     demand: float | Sequence[float] | None = None,
     column: Mapping[str, str | Sequence[str]] | Sequence[str] = (),
     sheet: str | None = None,
+    b_coefficients: str | Path | BCoefficients | None = None,
+    b_base: float | None = None,
+    b_sheet: str | None = None,
 ) -> Case:
     """Load a bundled case or a file.
 
@@ -66,6 +70,10 @@ def load_case(
         column: What a table's columns mean, as {"quadratic": "a", "ignore": ["e", "f"]} or as
             ["quadratic=a", …].
         sheet: The sheet of a workbook, where more than one could be meant.
+        b_coefficients: Kron's losses, in place of the file's: the path of a table of B, B0 and
+            B00, or the numbers as `build_case` takes them.
+        b_base: Says that those are in per unit, on this base in MVA.
+        b_sheet: The sheet that holds them, where more than one could be meant.
 
     Raises:
         InputError: A file cannot be used. The message names it, the place and the cause.
@@ -77,8 +85,9 @@ def load_case(
         _check_name(graph, "graph")
     totals = None if demand is None else check_totals(demand)
     path = _find(source)
-    if not isinstance(sheet, str | None):
-        raise InputError(f"sheet is {show(sheet)}; give its name.")
+    for name, given in ("sheet", sheet), ("b_sheet", b_sheet):
+        if not isinstance(given, str | None):
+            raise InputError(f"{name} is {show(given)}; give its name.")
     with at(source):
         # One sheet of pandapower's workbook may be asked for as a table.
         if path.suffix.lower() in _TABLES and (column or sheet is not None or not tool_of(path)):
@@ -127,6 +136,8 @@ def load_case(
             grid=draft.grid,
             notes=notes + case.notes,
         )
+    case = _with_b_coefficients(case, b_coefficients, b_base, b_sheet, encoding)
+    with at(place):
         scaled = case if totals is None else with_demand(case, totals)
         return scaled if draft.day is None else _with_day(scaled, draft.day(case))
 
@@ -134,6 +145,21 @@ def load_case(
 def _check_name(value: object, what: str) -> None:
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{what} is {show(value)}; give a name or a path.")
+
+
+def _with_b_coefficients(
+    case: Case, given: object, base: float | None, sheet: str | None, encoding: str | None
+) -> Case:
+    if not isinstance(given, str | os.PathLike):
+        if sheet is not None:
+            raise InputError("--b-sheet is a sheet of --b-coefficients. Give that workbook too.")
+        return with_losses(case, given, base, "b_coefficients")
+    from topologies.formats.losses.reader import read_b_table
+
+    with at(given):
+        table = read_b_table(Path(given), case.agents, encoding, sheet, has_base=base is not None)
+    case = replace(case, notes=case.notes + notes_on(given, [table.read], table.warnings))
+    return with_losses(case, table.losses, base, given)
 
 
 def _with_day(scaled: Case, day: Profile) -> Case:

@@ -116,7 +116,8 @@ def compose_command(
     graph = given["graph"]
     as_typed = {*CASE_OPTIONS, *PROFILE_OPTIONS, "values", "lost"}
     as_typed |= {field.name for field in fields(Settings)}
-    as_typed -= {"graph", "outages", *settings.plugins}  # Files have other names in a container.
+    # Files have other names in a container.
+    as_typed -= {"graph", "outages", "b_coefficients", *settings.plugins}
     source_case = given["case"] if given["case"] in BUNDLED else Path(given["case"])
     run = Deployment(
         ids=case.ids,
@@ -125,6 +126,7 @@ def compose_command(
         graph=graph if graph in (None, *GRAPHS) else Path(graph),
         profile=given["profile"],
         outages=given["outages"],
+        b_coefficients=given["b_coefficients"] and Path(given["b_coefficients"]),
         plugins=settings.plugins,
         sites=_site_files(Path(given["case"]).parent, case) if case.sites else {},
         live=live,

@@ -39,6 +39,7 @@ class Deployment:
         graph: As `--graph`: a shape's name, or a file.
         profile: As `--profile`.
         outages: As `--outages`.
+        b_coefficients: As `--b-coefficients`.
         plugins: The user's own classes, by option.
         sites: Each agent's own file by id, if the case is a network.
         live: Whether the sites stay up, and take changes on standard input.
@@ -55,6 +56,7 @@ class Deployment:
     graph: str | Path | None = None
     profile: Path | None = None
     outages: Path | None = None
+    b_coefficients: Path | None = None
     plugins: Mapping[str, Plugin] = field(default_factory=dict)
     sites: Mapping[str, Path] = field(default_factory=dict)
     live: bool = False
@@ -182,6 +184,7 @@ def _containers(run: Deployment) -> list[_Container]:
 def _coordinator(run: Deployment) -> _Container:
     words = ["coordinator", _inside("case", run.case), "--bind", f"0.0.0.0:{PORT}"]
     tables = {"graph": run.graph, "profile": run.profile, "outages": run.outages}
+    tables["b-coefficients"] = run.b_coefficients
     for kind, table in tables.items():
         if table:
             words += [f"--{kind}", _inside(kind, table)]

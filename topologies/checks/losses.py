@@ -9,7 +9,7 @@ import numpy as np
 from node.arrays import Array
 from node.errors import InputError
 from topologies.case import Agent, Case, Losses
-from topologies.checks.values import Limit, items, number, numbers, show, suggestion
+from topologies.checks.values import Limit, at, items, number, numbers, show, suggestion
 from topologies.notes import notes_on
 
 BCoefficients = Losses | Mapping[str, object] | Sequence[Sequence[float]] | Array
@@ -42,14 +42,18 @@ def check_loss_coefficient(given: object, high: Limit, power_unit: str) -> float
 def with_losses(case: Case, given: object, base: object, source: object) -> Case:
     """The case with these B coefficients, which are in per unit if they have a `base` in MVA.
 
-    `source` is what the warnings call them.
+    `source` is what messages call them.
     """
     if given is None:
         if base is not None:
             raise InputError("--b-base is the base of --b-coefficients. Give both, or neither.")
         return case
-    if case.sites:
-        raise InputError("a network file has no units for B coefficients. Leave them out.")
+    with at(source):
+        losses, doubts = _checked(given, base, case)
+    return replace(case, losses=losses, notes=case.notes + notes_on(source, (), doubts))
+
+
+def _checked(given: object, base: object, case: Case) -> tuple[Losses, list[str]]:
     names = unit_names(case.agents)
     b, b0, b00 = _terms(given, len(names))
     doubts = _asymmetry(b)
@@ -60,8 +64,7 @@ def with_losses(case: Case, given: object, base: object, source: object) -> Case
         b, b00 = b / power, b00 * power
     losses = Losses(b, b0, b00)
     _check_delivery(losses, case, names)
-    doubts += _unlikely_size(losses, case, in_per_unit=base is not None)
-    return replace(case, losses=losses, notes=case.notes + notes_on(source, (), doubts))
+    return losses, doubts + _unlikely_size(losses, case, in_per_unit=base is not None)
 
 
 def unit_names(agents: Sequence[Agent]) -> list[str]:

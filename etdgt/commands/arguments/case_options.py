@@ -14,7 +14,18 @@ if TYPE_CHECKING:
     from topologies.case import Case
 
 # The parameters that shape a case. Each is an option here and a keyword of `load_case`.
-CASE_OPTIONS = ("graph", "weights", "seed", "encoding", "demand", "column", "sheet")
+CASE_OPTIONS = (
+    "graph",
+    "weights",
+    "seed",
+    "encoding",
+    "demand",
+    "column",
+    "sheet",
+    "b_coefficients",
+    "b_base",
+    "b_sheet",
+)
 # Commas in --demand: 1,050 has a group that starts with 0, as no total does. 1,500 may be either.
 _SURELY_THOUSANDS = re.compile(r"\d{1,3}(,\d{3})*,0\d\d(,\d{3})*(\.\d*)?")
 _PERHAPS_THOUSANDS = re.compile(r"(\d{1,2}),(\d{3})")
@@ -99,4 +110,13 @@ def case_argument(command: Command) -> Command:
             "Repeatable.",
         ),
         click.option("--sheet", metavar="NAME", help="Which sheet of a workbook to read."),
+        click.option(
+            "--b-coefficients",
+            metavar="FILE",
+            help="Transmission losses by Kron's formula: a table of B, with any rows B0 and B00.",
+        ),
+        click.option(
+            "--b-base", metavar="MVA", type=float, help="That table is in per unit, on this base."
+        ),
+        click.option("--b-sheet", metavar="NAME", help="Which sheet holds that table."),
     )

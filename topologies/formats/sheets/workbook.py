@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from itertools import chain, dropwhile, takewhile
 from typing import Any
@@ -41,6 +41,18 @@ _MERGED = re.compile(rb"[<:]mergeCell\s")
 
 def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
     """The table on the named sheet, or else on the only one that has such a header."""
+    with _opened(data) as book:
+        return _table(book, wanted, sheet)
+
+
+def read_sheets(data: bytes, sheet: str | None) -> dict[str, list[Row]]:
+    """The rows of the named sheet, or else of each visible one, for a table with no header."""
+    with _opened(data) as book:
+        return {name: list(book.rows(name)) for name in _chosen(book, sheet)}
+
+
+@contextmanager
+def _opened(data: bytes) -> Iterator["_Book"]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             "this workbook has a password, or the old .xls format. Save it as a plain .xlsx file."
@@ -49,7 +61,7 @@ def read_workbook(data: bytes, wanted: Wanted, sheet: str | None) -> Table:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl tells of every feature that it skips.
             with closing(_Book(data)) as book:
-                return _table(book, wanted, sheet)
+                yield book
     except InputError:
         raise
     except Exception as error:  # Damage shows as whatever zipfile, expat or openpyxl trips over.
@@ -129,14 +141,17 @@ def _inspect(data: bytes) -> set[re.Pattern[bytes]]:
     return marks
 
 
-def _table(book: _Book, wanted: Wanted, sheet: str | None) -> Table:
+def _chosen(book: _Book, sheet: str | None) -> list[str]:
     names = list(book.visible)
     if sheet is None:
-        chosen = [name for name in names if book.visible[name]]
-    else:
-        chosen = [name for name in names if clean(name).lower() == clean(sheet).lower()]
-        if not chosen:
-            raise InputError(f"there is no sheet {show(sheet)}. Choose from: {quoted(names)}.")
+        return [name for name in names if book.visible[name]]
+    if chosen := [name for name in names if clean(name).lower() == clean(sheet).lower()]:
+        return chosen
+    raise InputError(f"there is no sheet {show(sheet)}. Choose from: {quoted(names)}.")
+
+
+def _table(book: _Book, wanted: Wanted, sheet: str | None) -> Table:
+    names, chosen = list(book.visible), _chosen(book, sheet)
     tops = {name: _top(book, name) for name in chosen}
     headers = {name: header for name in chosen if (header := _header(tops[name], wanted))}
     fitting = [name for name, (_, cells) in headers.items() if wanted.fits(cells)]
