@@ -60,6 +60,8 @@ def test_ordinary_spellings_need_no_format(file, header, form):
         ("ts,load", lambda k: 1_751_241_600_000 + 3_600_000 * k),
         ("Date,Hour,Load", lambda k: f"{45726 + k // 24},{k % 24 + 1}"),
         ("Data,Godzina,Load", lambda k: f"{20250603 + k // 24},{k % 24 + 1}"),
+        ("Date,Hour,Load", lambda k: f"2025-06-0{3 + k // 24},{k % 24:02} - {(k + 1) % 24:02}"),
+        ("Date,Time,Load", lambda k: f"{'' if k % 24 else f'2025-06-0{3 + k // 24}'},{k % 24}:00"),
         ("Day,Time,Load", lambda k: f"{1 + k // 24},{k % 24}:00"),
         ("Month,Day,Hour,Load", lambda k: f"1,{1 + k // 24},{k % 24 + 1}"),
         ("Year,Day,Hour,Load", lambda k: f"2025,{1 + k // 24},{k % 24 + 1}"),
@@ -75,6 +77,7 @@ def test_times_that_are_counted(file, header, label):
     ("lead", "days", "hours"),
     [
         ("날짜", ["2025-06-03", "2025-06-04"], [f"{h}시" for h in HOURS]),
+        ("zone_id,year,month,day", ["7,2025,6,3", "7,2025,6,4"], [f"h{h}" for h in HOURS]),
         ("day", ["1", "2"], [f"h{h}" for h in HOURS]),
         ("year,month,day", ["2025,6,30", "2025,7,1"], [f"{h}" for h in HOURS]),
         ("date", ["20250603", "20250604"], [f"{h - 1:02}:00-{h:02}:00" for h in HOURS]),
@@ -146,13 +149,14 @@ def test_clock_times_that_were_sorted_as_text_are_put_in_order(file):
         ("t,total,8.max\n1,200,\n2,200,\n3,200,9\n4,200,7\n", "lines 2, 3: column '8.max' has no"),
         ("time,total,limit\n1,200,unit 3 at 50\n", "line 1: the numbers under 'limit' are not"),
         ("jour,h1,h2,h3,h4,h5,h6\n3,9,9,9,9,9,9\n", "line 1: the numbers under 'jour' are read as"),
+        ("time,value,unit\n1,200,kilowatts\n", "line 2: the row says 'kilowatts'"),
         ("t,zone,MW\n1,A,90\n1,B,50\n1,Grid,143\n", "the zone 'Grid' is nearly the sum"),
         (
             "date,hour,load\n" + "".join(f"2025-06-03,{h},200\n" for h in range(1, 26)),
             "line 26: the day has a 25th hour",
         ),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_what_is_against_common_sense_draws_a_warning(file, text, warning):
     [said] = doubts(read(file(text)))

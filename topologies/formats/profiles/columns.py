@@ -133,18 +133,17 @@ def _find_zone(table: Table, headings: Headings, roles: Roles, findings: Finding
 
 
 def _zone_codes(table: Table, headings: Headings, roles: Roles) -> list[int]:
-    """The columns that only name each row's zone in another way, as NYISO's PTID does."""
-    if not roles.zone:
-        return []
+    """The columns that only say which zone a row is for, beside any that was taken for that."""
     rows, taken = some_rows(table), roles.taken
     zones = [tuple(cells[position] for position in roles.zone) for cells in rows]
-    return [
-        position
-        for position, heading in enumerate(table.headings)
-        if position not in taken and not headings.is_known(heading)
-        if words.says_zone(heading) and not words.says_load(heading)
-        if len(set(zip(zones, (cells[position] for cells in rows), strict=True))) == len(set(zones))
-    ]
+
+    def is_code(position: int, heading: str) -> bool:
+        if not words.says_zone(heading) or words.says_load(heading) or headings.is_known(heading):
+            return False
+        pairs = set(zip(zones, (cells[position] for cells in rows), strict=True))
+        return len(pairs) == len(set(zones)) and bool(roles.zone or words.says_aside(heading))
+
+    return [p for p, name in enumerate(table.headings) if p not in taken and is_code(p, name)]
 
 
 def _read_our_headings(table: Table, headings: Headings, roles: Roles) -> list[int]:
@@ -200,7 +199,8 @@ def _settle_unknown(
         return
     is_lone = len(rest) == 1 and not names[rest[0]].isdigit()
     is_lone = is_lone and (rest == unknown or words.says_load(names[rest[0]]))
-    totals = rest if is_lone else evident_total(table, rest) if rest == unknown else []
+    evident = evident_total(table, rest) if rest == unknown else []
+    totals = rest if is_lone else evident
     if not totals:
         raise findings.question(
             f"{cause} Name the one that is the total demand, or each of those that add up to it.",

@@ -12,6 +12,7 @@ from topologies.formats.profiles import words
 from topologies.formats.profiles.headings import Headings, total_heading
 from topologies.formats.profiles.series import Series
 from topologies.formats.profiles.values import named_demand, total_demand
+from topologies.formats.sheets.cells import Table
 from topologies.formats.sheets.findings import Findings, quoted
 
 # Blanks in a column that is fuller than this are holes, and not a way to say "as before".
@@ -53,13 +54,22 @@ def doubt_blanks(series: Sequence[Series], findings: Findings) -> None:
 
 
 def check_units(
-    series: Sequence[Series], headings: Headings, hours: Array | None, findings: Findings
+    table: Table,
+    series: Sequence[Series],
+    headings: Headings,
+    hours: Array | None,
+    findings: Findings,
 ) -> None:
     """Nothing is converted. But scaling to a peak makes any one unit of demand as good as ours."""
     case = headings.case
     same = {case.power_unit.lower()}
     if hours is not None and (hours == 1).all():
         same.add(f"{case.power_unit.lower()}h")
+    line, cells = table.rows[0]
+    for cell in cells if case.peak is None else ():
+        if words.unit_in_cell(cell) not in ("", *same):
+            text = f"the row says {show(cell)}, but its numbers are read as {case.power_unit}."
+            findings.warn([line], text)
     demands: dict[str, str] = {}
     for each in series:
         unit = words.power_unit(each.heading)

@@ -32,10 +32,12 @@ def evident_total(table: Table, columns: Sequence[int]) -> list[int]:
     rest = [position for position in rest if not words.says_forecast(names[position])] or rest
     if any(words.says_no_load(names[position]) for position in rest):
         return []
-    if len(rest) == 1 and not names[rest[0]].isdigit():  # A number may be a mistaken id.
-        return rest
-    whole = sum_among(_sample(table, rest)) if rest else None
-    return [] if whole is None else [rest[whole]]
+    loads = [position for position in rest if words.says_load(names[position])]
+    if len(rest) < 2:
+        return loads
+    whole = sum_among(_sample(table, rest))
+    # A supply is a sum too: that of the load and the losses.
+    return [] if whole is None or (loads and rest[whole] not in loads) else [rest[whole]]
 
 
 def unexplained(table: Table, totals: Sequence[int], others: Sequence[int]) -> list[int]:

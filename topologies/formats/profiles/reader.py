@@ -106,7 +106,7 @@ def _profile(
     series = [each.take(timeline.order) for each in series]
     times = tuple(rows.times[interval] for interval in timeline.order.tolist())
 
-    doubts.check_units(series, headings, timeline.hours, findings)
+    doubts.check_units(rows.table, series, headings, timeline.hours, findings)
     given = values.make_profile(case, times, series)
     first_line = int(series[0].lines[0])
     unscaled = values.with_totals(values.with_case_values(given, first_line), series)

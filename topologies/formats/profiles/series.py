@@ -157,7 +157,7 @@ def _counted_once(parts: list[Series], total: str, findings: Findings) -> list[S
     largest = parts[int(np.where(np.isfinite(values), values, 0.0).sum(axis=1).argmax())]
     is_sum = sum_among(values) is not None
     wholes = [part for part in parts if words.says_whole(part.zone)]
-    loads = [p for p in parts if not (words.says_forecast(p.zone) or words.says_no_load(p.zone))]
+    loads = [p for p in parts if not (words.says_version(p.zone) or words.says_no_load(p.zone))]
     if len(loads) < len(parts):
         cause = "Not all the zones seem to be loads."
         evident = loads if len(loads) == 1 and words.says_load(loads[0].zone) else []

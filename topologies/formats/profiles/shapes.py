@@ -47,14 +47,13 @@ def reshaped(table: Table, is_known: Callable[[str], bool], findings: Findings) 
             f"line {table.line}: the times run across, from {show(table.headings[0])}. Add a "
             "first column that gives each row's date, or what it holds."
         )
-    others = [
-        position
-        for position, heading in enumerate(table.headings)
-        if position not in times and not (position > min(times) and words.says_summary(heading))
-    ]
-    if any(_holds_days(table, position) for position in range(min(times))):
-        return _day_after_day(table, times, others)
-    return _turned(table, times, others, findings)
+    before = list(range(min(times)))
+    after = [p for p in range(min(times), len(table.headings)) if p not in times]
+    doubt_unused(table, (p for p in after if not words.says_summary(table.headings[p])), findings)
+    if any(_holds_days(table, position) for position in before):
+        return _day_after_day(table, times, before)
+    doubt_unused(table, before[:-1], findings)
+    return _turned(table, times, findings)
 
 
 def _holds_days(table: Table, position: int) -> bool:
@@ -103,11 +102,10 @@ def _day_after_day(table: Table, times: dict[int, str], others: list[int]) -> Ta
     )
 
 
-def _turned(table: Table, times: dict[int, str], others: list[int], findings: Findings) -> Table:
+def _turned(table: Table, times: dict[int, str], findings: Findings) -> Table:
     """Each row becomes a column, which the cell before its first time names."""
     before = min(times) - 1
     names, heading = [cells[before] for _, cells in table.rows], table.headings[before]
-    doubt_unused(table, [p for p in others if p != before], findings)
     if all(map(str.isdigit, names)) and not words.says_zone(heading):
         findings.warn(
             [table.line],

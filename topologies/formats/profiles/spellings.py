@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 from node.errors import InputError
@@ -24,10 +25,11 @@ _SPELLINGS = [
 # Quarters of an hour, written as 0015, 15 or 0.15.
 _QUARTER = re.compile(r"(.* )?(?:([0-2]?\d)\.?(?=\d\d))?(00|15|30|45|0)")
 # A time that has lost its format in Excel: the days from its epoch, to a year from 1982 to 2064.
-_SERIAL = re.compile(r"([345]\d{4}([.,]\d+)?)( .*)?")
+_SERIAL = re.compile(r"(?P<days>[345]\d{4}(?P<fraction>[.,]\d+)?)(?P<rest> .*|)")
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 # Seconds or milliseconds from 1970, to a year from 2001 to 2033.
 _UNIX = re.compile(r"1\d{9}(000|\.0)?")
+_HOUR_RANGE = re.compile(r"(.* |)([0-2]?\d) ?[-–] ?([0-2]?\d)")
 _DAY_AND_CLOCK = re.compile(r"(\d{1,3}) (\d\d?)(:\d\d)")
 
 
@@ -36,25 +38,36 @@ def spelt_out(labels: list[str], headings: Sequence[str]) -> list[str]:
     for pattern, plain in _SPELLINGS:
         if found := _all_match(re.compile(pattern), labels):
             labels = [each.expand(plain).strip() for each in found]
-    units = [words.seconds_in(heading) for heading in headings]
-    if _all_match(_UNIX, labels):
-        return [f"{EPOCH + timedelta(seconds=int(label[:10]))}Z" for label in labels]
-    if not units[0] and (found := _all_match(_SERIAL, labels)):
-        if any(each[2] for each in found) and not any(each[3] for each in found):
-            return [str(_excel_time(each[1])) for each in found]
-        if words.says_calendar(headings[0]):
-            labels = [f"{_excel_time(each[1]).date()}{each[3] or ''}" for each in found]
+    labels = _from_epoch(labels, headings[0])
     if sum(map(words.says_calendar, headings[:3])) == 3:
         labels = [re.sub(r"^(\d\d?) (\d\d?) (\d\d)\b", r"\1/\2/\3", label) for label in labels]
+    units = [words.seconds_in(heading) for heading in headings]
     if units[-2:] == [HOUR, 60]:
         labels = [re.sub(r"(\d+) (\d\d?)$", lambda m: f"{m[1]}:{m[2]:0>2}", x) for x in labels]
     elif units[-1] in (None, HOUR) and not words.says_calendar(headings[-1]):
         labels = _with_colons(labels)
-    if "day" in headings[0].lower() and (found := _all_match(_DAY_AND_CLOCK, labels)):
-        numbers = [int(each[1]) for each in found]
-        if numbers == sorted(numbers):
-            return [f"{24 * (int(m[1]) - numbers[0]) + int(m[2])}{m[3]}" for m in found]
+    return _across_days(labels) if "day" in headings[0].lower() else labels
+
+
+def _from_epoch(labels: list[str], heading: str) -> list[str]:
+    """Unix time, and Excel's days. Whole days are dates only under a heading for them."""
+    if _all_match(_UNIX, labels):
+        return [f"{EPOCH + timedelta(seconds=int(label[:10]))}Z" for label in labels]
+    found = [] if words.seconds_in(heading) else _all_match(_SERIAL, labels)
+    if any(each["fraction"] for each in found) and not any(each["rest"] for each in found):
+        return [str(_excel_time(each["days"])) for each in found]
+    if found and words.says_calendar(heading):
+        return [f"{_excel_time(each['days']).date()}{each['rest']}" for each in found]
     return labels
+
+
+def _across_days(labels: list[str]) -> list[str]:
+    """On the second of some numbered days, 06:00 is 30:00."""
+    found = _all_match(_DAY_AND_CLOCK, labels)
+    days = [int(each[1]) for each in found]
+    if not days or days != sorted(days):
+        return labels
+    return [f"{24 * (int(each[1]) - days[0]) + int(each[2])}{each[3]}" for each in found]
 
 
 def _excel_time(days: str) -> datetime:
@@ -62,7 +75,10 @@ def _excel_time(days: str) -> datetime:
 
 
 def _with_colons(labels: list[str]) -> list[str]:
-    """30, 100, 130 are clock times, as are 0.30, 1.00 and 0100. But 100, 200 may be counts."""
+    """30, 100, 130 are clock times, as are 0.30, 0100 and 01-02. But 100, 200 may be counts."""
+    ranges = _all_match(_HOUR_RANGE, labels)
+    if ranges and all((int(each[3]) - int(each[2])) % 24 == 1 for each in ranges):
+        return [each.expand(r"\1\2:00 - \3:00") for each in ranges]
     found = _all_match(_QUARTER, labels)
     hours, minutes = ({int(each[part] or 0) for each in found} for part in (2, 3))
     is_padded = (
@@ -102,12 +118,10 @@ def moment_of(label: str, time_format: str, year: int = 2004) -> datetime | None
     tries = [(label, 0)]
     tries += [(f"{label[: m.start()]}23{label[m.end() :]}", 1) for m in re.finditer("24", label)]
     for text, hours in tries:
-        try:
+        with suppress(ValueError, OverflowError):
             moment = datetime.strptime(text, time_format)
-        except ValueError:
-            continue
-        if not hours or moment.hour == 23:
-            return moment + timedelta(hours=hours)
+            if not hours or moment.hour == 23:
+                return moment + timedelta(hours=hours)
     return None
 
 

@@ -16,8 +16,11 @@ from topologies.formats.sheets.survey import holds_numbers, joined, mostly, some
 
 _OFFSET = re.compile(rf"^({'|'.join(ZONES)}|[-+]\d\d:\d\d)$")
 _BARE_HOUR = re.compile(r"\dT\d\d|^\d{8}[_ ]?\d\d")
-# Excel holds 24:00 as one whole day, which it counts from the last day of 1899.
-_EXCEL_DAY_ONE = re.compile(r"(1900-01-01|0?1[/.]0?1[/.]1900) (0?0:00(:00)?|12:00(:00)? AM)")
+# Excel holds 24:00 as one whole day, and may export it as the day after its epoch.
+_EXCEL_DAY_ONE = re.compile(
+    r"(1900-01-01|0?1[/.]0?1[/.]1900|1904-01-02|0?[12][/.]0?[12][/.]1904)"
+    r" (0?0:00(:00)?|12:00(:00)? AM)"
+)
 
 
 def find_time(
@@ -123,7 +126,19 @@ def time_labels(table: Table, positions: Sequence[int]) -> list[str]:
             table = _rewritten(table, position, _EXCEL_DAY_ONE, "24:00")
         elif len(positions) > 1 and all(map(MIDNIGHT.search, cells)):
             table = _rewritten(table, position, MIDNIGHT, "")  # A workbook's dates have a clock.
+    if len(positions) > 1 and mostly(DATE, some_cells(table, positions[0])):
+        table = _with_dates_filled(table, *positions[:2])
     return joined(table, positions)
+
+
+def _with_dates_filled(table: Table, date: int, time: int) -> Table:
+    """A date is often written only on the first row of its day."""
+    rows, day = [], ""
+    for line, cells in table.rows:
+        day = cells[date] or day
+        is_left_out = not cells[date] and cells[time][:1].isdigit()
+        rows.append((line, [*cells[:date], day, *cells[date + 1 :]] if is_left_out else cells))
+    return replace(table, rows=rows)
 
 
 def _rewritten(table: Table, position: int, old: re.Pattern[str], new: str) -> Table:

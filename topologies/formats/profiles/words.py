@@ -28,7 +28,11 @@ _ZONE = re.compile(
 _LOAD = re.compile(r"load|demand|consum|last\b|verbrauch|\b(nd|consommation|[kmg]w)\b")
 # What operators publish beside a load: some has no bearing on it, and some may have.
 _ASIDE = re.compile(
-    r"price|cost|\b(rrp|lb?mp|eur|usd|temp(erature)?|humidity|holiday|type|segment|code|ptid|id)\b"
+    r"price|\b(costs?|rrp|lb?mp|eur|usd|temp(erature)?|humidity|holiday|type|segment|code"
+    r"|ptid|id)\b"
+)
+_VERSION = re.compile(
+    "actual|scheduled|planned|low|high|base|scenario.*|(mon|tues|wednes|thurs|fri|satur|sun)day"
 )
 _SUPPLY = re.compile(r"curtail|\b(solar|wind|pv|generation|response|interchange)\b")
 _STATISTIC = re.compile(
@@ -117,9 +121,20 @@ def says_forecast(heading: str) -> bool:
     return bool(re.search("forecast|ahead|prognos", _words(heading)))
 
 
+def says_version(zone: str) -> bool:
+    """Whether a name is that of a day, a scenario or a forecast, and so of no place."""
+    return says_forecast(zone) or bool(_VERSION.fullmatch(_words(zone)))
+
+
 def says_summary(label: str) -> bool:
     """Whether a label has a word for a total or a statistic."""
     return says_total(label) or bool(_STATISTIC.search(label))
+
+
+def unit_in_cell(cell: str) -> str:
+    """The unit of power or energy, if a cell holds that alone, as in kW or megawatthours."""
+    found = re.fullmatch(r"(?i)([kmg])(?:ilo|ega|iga)?w(?:atts?)?[ -]?(h)?(?:ours?)?", cell)
+    return f"{found[1]}w{found[2] or ''}".lower() if found else ""
 
 
 def power_unit(heading: str) -> str:

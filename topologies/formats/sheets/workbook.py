@@ -33,6 +33,9 @@ from topologies.formats.sheets.merges import as_shown, check_across, find_merges
 from topologies.formats.sheets.numbers import readings
 
 _SHEET_ROWS = 2**20  # Excel's own limit.
+# A time from 24:00 on comes as a date just after the workbook's epoch, which is in 1899 or 1904.
+_CLOCK_RUNS_ON = datetime.timedelta(days=31)
+_DAY_ZERO = datetime.datetime(1899, 12, 31)  # openpyxl's epoch is a day before Excel's.
 # In a workbook's XML: a formula, and its writer's word that it computed none.
 _FORMULA = re.compile(rb"[<:]f[\s/>]")
 _STALE = re.compile(rb'fullCalcOnLoad="[1t]')
@@ -208,8 +211,8 @@ def _text(saved: Any, typed: Any, stale: bool, epoch: datetime.datetime) -> str:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Exact(repr(value).removesuffix(".0"))
-    if epoch.year == 1904 and isinstance(value, datetime.datetime) and value.year == 1904:
-        value -= epoch  # 24:00 is a whole day, which a Mac's workbook counts from 1904.
+    if isinstance(value, datetime.datetime) and abs(value - epoch) < _CLOCK_RUNS_ON:
+        value -= max(epoch, _DAY_ZERO)
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}".removesuffix(":00")
