@@ -1,15 +1,23 @@
 """Each agent's values by round, and the payload, are the same in both engines."""
 
+import io
 import runpy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 import etdgt
 from coordinator.engines import simulated_payload
+from coordinator.job import make_job
+from coordinator.loop.records import Records
+from coordinator.protocol import gossip_rounds
 from coordinator.results import trace
+from coordinator.settings import Settings
 from etdgt import Agent, Polynomial, Unit
+from node.protocol import messages
+from tests.support import memory_network
 from tests.support.grids import triangle
 from tests.support.link_methods import Fickle, Probe
 from tests.support.outside import CHECKOUT
@@ -69,6 +77,31 @@ def test_a_variable_keeps_its_columns_as_lines_fill_up():
     assert any(line.price for line in result.lines)
     assert np.array_equal(history.memory["before"][1:], history.prices[:-1])
     assert history.cost[-1] == pytest.approx(result.cost)
+
+
+def test_the_record_goes_on_through_restarts(monkeypatch):
+    monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 5)
+    monkeypatch.setattr(memory_network, "Records", partial(Records, io.BytesIO()))
+    options = {"algorithm": Probe(), "rounds": 20}
+    network = memory_network.MemoryNetwork(make_job(SHARED_BUS, Settings(**options)))
+    network.triggers[20] = lambda: network.restart("a")
+    network.triggers[45] = network.restart_coordinator
+    real, simulated = network.run(), etdgt.simulate(SHARED_BUS, history=True, **options)
+    assert real.recoveries == 2
+    assert np.array_equal(real.history.prices, simulated.history.prices)
+    assert np.array_equal(real.history.memory["byte"], simulated.history.memory["byte"])
+
+
+@pytest.mark.parametrize(("history", "trigger"), [(False, Counting()), (True, "adaptive")])
+def test_nodes_report_no_memory_without_a_history_or_a_users_class(history, trigger, monkeypatch):
+    if history:
+        monkeypatch.setattr(memory_network, "Records", partial(Records, io.BytesIO()))
+    job = make_job(SHARED_BUS, Settings(trigger=trigger, rounds=3))
+    network = memory_network.MemoryNetwork(job)
+    network.run()
+    upward = map(messages.decode_upward, network.control)
+    reports = [each for each in upward if isinstance(each, messages.Report)]
+    assert {len(report.memory) for report in reports} == {0}
 
 
 @pytest.mark.slow
