@@ -56,7 +56,7 @@ def make_job(case: Case, settings: Settings, *, live: bool = False) -> Job:
     if case.profile is not None:
         return _day_job(case, settings)
     try:
-        reference = solve_reference(case, settings.line_limits)
+        reference = solve_reference(case, settings.line_limits, settings.gap)
     except CongestedError as error:
         unmet = str(error).removeprefix(f"{case.name}: ")
         return Job(case, settings, make_plan(case, settings), no_reference(case), case, unmet=unmet)
@@ -69,16 +69,16 @@ def _day_job(case: Case, settings: Settings) -> Job:
         horizon = Horizon(case, settings.horizon)
     # The window has the horizon in it already, as its resources.
     plan = make_plan(horizon.typical(_mean_demand(horizon.profile)), replace(settings, horizon=1))
-    first = 0 if horizon.is_tied else _first_met(horizon.profile, settings.line_limits)
+    first = 0 if horizon.is_tied else _first_met(horizon.profile, settings)
     opening = horizon.opening(first)
     return Job(case, settings, plan, no_reference(opening), opening, first)
 
 
-def _first_met(profile: Profile, line_limits: bool) -> int:
+def _first_met(profile: Profile, settings: Settings) -> int:
     """The first row whose demand can be met, or 0. The agents never see those before it."""
     for row in range(len(profile)):
         with suppress(UnmetError):
-            solve_reference(profile.case_at(row), line_limits)
+            solve_reference(profile.case_at(row), settings.line_limits, settings.gap)
             return row
     return 0
 

@@ -1,19 +1,24 @@
-"""The dispatch, prices and flows that a result or an interval records."""
+"""The dispatch, its cost, and the prices and flows that a result or an interval records."""
 
 from typing import Any
+
+import numpy as np
 
 from coordinator.loop.monitor import Monitor
 from coordinator.reference.model.flows import flows_at
 from coordinator.reference.solution import line_flows
+from coordinator.reference.solve import needs_search
+from coordinator.reference.verdict.proven_gap import Assessment, assess
 
 
 def dispatch_fields(monitor: Monitor) -> dict[str, Any]:
-    """The fields `allocation`, `price`, `prices` and `lines` for the last state seen.
+    """The fields that describe the dispatch in the last state seen.
 
     Of a window, they have only the period that is carried out.
     """
     case, now = monitor.case, monitor.carried_out
     fields = {"allocation": monitor.allocation[:, now], "price": monitor.price[now]}
+    fields |= _cost_and_losses(monitor)
     if not monitor.job.settings.line_limits:
         return fields
     prices, line_prices = monitor.nodal_prices()
@@ -23,3 +28,24 @@ def dispatch_fields(monitor: Monitor) -> dict[str, Any]:
         "prices": prices[:, now],
         "lines": line_flows(case, flows[:, now], line_prices[:, now]),
     }
+
+
+def assessment(monitor: Monitor) -> Assessment:
+    """Of the outputs that the units last gave, in a case that needs a search."""
+    settings, outputs = monitor.job.settings, np.array(monitor.state.outputs, float)
+    with np.errstate(all="ignore"):  # A run may have diverged.
+        return assess(monitor.case, monitor.reference, outputs, settings.tolerance, settings.gap)
+
+
+def _cost_and_losses(monitor: Monitor) -> dict[str, Any]:
+    """In a search, agents know only the cost of their envelopes, so the true one is found here."""
+    case, state = monitor.case, monitor.state
+    if case.sites:
+        return {"cost": state.cost}
+    if not needs_search(case):
+        return {"cost": state.cost}
+    fields: dict[str, Any] = {}
+    if not state.outputs:
+        return fields | {"cost": None, "power_losses": np.nan if case.has_losses else 0.0}
+    found = assessment(monitor)
+    return fields | {"cost": found.cost, "power_losses": found.power_losses, "gap": found.gap}

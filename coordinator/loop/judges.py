@@ -6,9 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
+from coordinator.loop.dispatch import assessment
 from coordinator.loop.monitor import Monitor
 from coordinator.loop.tasks import Appraise
 from coordinator.reference.model.cost_terms import costs_by_period
+from coordinator.reference.solve import needs_search
 from coordinator.reference.verdict.certificate import certify
 from coordinator.reference.verdict.comparison import is_outside, objection
 from coordinator.results.result import Result
@@ -55,10 +57,12 @@ class ReferenceJudge:
 
     def question(self) -> Appraise:
         case = self._monitor.case
-        return Appraise(by_unit=case.periods is not None or case.has_storage)
+        return Appraise(by_unit=case.periods is not None or case.has_storage or needs_search(case))
 
     def is_early(self, appraisal: Appraisal) -> bool:
-        """A user's algorithm may near a limit from outside."""
+        """A user's algorithm may near a limit from outside, and a gap may need more digits."""
+        if needs_search(self._monitor.case):
+            return bool(self.objection(appraisal))
         settings = self._monitor.job.settings
         if "algorithm" not in settings.plugins:
             return False
@@ -66,6 +70,8 @@ class ReferenceJudge:
 
     def objection(self, appraisal: Appraisal) -> str:
         monitor = self._monitor
+        if needs_search(monitor.case):
+            return assessment(monitor).objection
         return objection(
             monitor.case,
             monitor.reference,

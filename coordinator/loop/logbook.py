@@ -39,7 +39,6 @@ class Logbook:
             events=events - events_before,
             broadcasts=broadcasts - broadcasts_before,
             bytes=None if bytes_so_far is None else bytes_ - bytes_before,
-            cost=state.cost,
             **dispatch_fields(monitor),
             demand=demand,
             shortfall=np.zeros_like(demand),

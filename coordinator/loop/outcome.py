@@ -31,7 +31,6 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
         rounds=monitor.round,
         reached=Reached(*state.reached) if state.reached and state.verified else None,
         **dispatch_fields(monitor),
-        cost=state.cost,
         drift=state.drift,
         seconds=seconds,
         power_unit=case.power_unit,
@@ -67,6 +66,9 @@ def with_dispatch(result: Result, interval: Interval, case: Case) -> Result:
         prices=interval.prices,
         lines=interval.lines,
         cost=interval.cost,
+        power_losses=interval.power_losses,
+        gap=None,
+        branches=None,
         reference=no_reference(case),
     )
 

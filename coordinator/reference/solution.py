@@ -50,6 +50,8 @@ class Solution(NamedTuple):
     unique: bool
     prices: Array | None = None
     lines: tuple[Flow, ...] = ()
+    bound: float | None = None
+    power_losses: float = 0.0
 
 
 def line_flows(case: Case, flows: Array, prices: Array) -> tuple[Flow, ...]:

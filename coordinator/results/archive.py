@@ -19,7 +19,13 @@ import numpy as np
 
 from coordinator.reference.solve import Reference
 from coordinator.results.damage import reading
-from coordinator.results.intervals import Interval, charge_from, table_header, table_row
+from coordinator.results.intervals import (
+    Interval,
+    charge_from,
+    search_fields_from,
+    table_header,
+    table_row,
+)
 from coordinator.results.nodal import line_to_dict, nodal_from_dict
 from coordinator.results.result import (
     FORMAT,
@@ -62,7 +68,6 @@ _PLAIN_FIELDS = (
     "recoveries",
     "junk",
     "verdict",
-    "gap",
     "read",
     "warnings",
 )
@@ -295,11 +300,12 @@ def _rebuild(summary: dict[str, Any], history: History, **parts: Any) -> Result:
     if optimum.shape != parts["allocation"].shape:
         raise ValueError(f"it does not match {ARRAYS}")
     # Older folders lack these.
-    summary = {"verdict": "reference", "gap": None, "read": (), "warnings": ()} | summary
+    summary = {"verdict": "reference", "read": (), "warnings": ()} | summary
     return Result(
         **{name: _field(summary, name) for name in _PLAIN_FIELDS},
         **parts,
         **nodal_from_dict(summary),
+        **search_fields_from(summary),
         price=np.array(summary["price"], float),
         drift=_number(summary["drift"]),
         seconds=msgspec.convert(summary["seconds"], Seconds),
@@ -317,6 +323,8 @@ def _rebuild(summary: dict[str, Any], history: History, **parts: Any) -> Result:
             _number(theirs["cost"]),
             theirs["unique"],
             **nodal_from_dict(theirs),
+            bound=msgspec.convert(theirs.get("bound"), float | None),
+            power_losses=_number(theirs.get("power_losses", 0.0)),
         ),
     )
 

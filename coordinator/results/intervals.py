@@ -17,6 +17,7 @@ from node.arrays import Array
 Status = Literal["converged", "round-limit", "diverged", "aborted", "infeasible"]
 _COUNTS = "time", "number", "status", "verified", "rounds", "events", "broadcasts", "bytes", "cost"
 _BY_RESOURCE = "price", "demand", "shortfall"
+_OF_A_SEARCH = "power_losses", "gap", "branches"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -25,7 +26,8 @@ class Interval:
 
     `demand` is the total. If that cannot be met, `shortfall` says by how much, with a negative
     number for a surplus, and the dispatch meets as much of it as the units can.
-    `hours` is its length, if that is known. `prices` and `lines` are as in a `Result`.
+    `hours` is its length, if that is known. `prices`, `lines`, `power_losses`, `gap` and `branches`
+    are as in a `Result`.
 
     `charge` has, for each agent with stores, what they hold at the interval's end. `wasted` is the
     energy that they lost by charging and discharging at once.
@@ -47,6 +49,9 @@ class Interval:
     demand: Array
     shortfall: Array
     hours: float | None = None
+    power_losses: float = field(default=0.0, repr=False)
+    gap: float | None = field(default=None, repr=False)
+    branches: int | None = field(default=None, repr=False)
     charge: dict[str, Array] = field(default_factory=dict, repr=False)
     wasted: float = field(default=0.0, repr=False)
     held: tuple[str, ...] = ()
@@ -57,7 +62,7 @@ class Interval:
 
     def to_dict(self) -> dict[str, Any]:
         """As an entry of the result's `intervals`."""
-        names = *_COUNTS, "hours", "message", *_BY_RESOURCE
+        names = *_COUNTS, "hours", "message", *_BY_RESOURCE, *_OF_A_SEARCH
         entry = {name: for_json(getattr(self, name)) for name in names}
         entry["allocation"] = dict(zip(self.ids, for_json(self.allocation), strict=True))
         entry["charge"] = {id_: for_json(held) for id_, held in self.charge.items()}
@@ -74,6 +79,7 @@ class Interval:
         return cls(
             **parts,
             **nodal_from_dict(entry),
+            **search_fields_from(entry),
             hours=msgspec.convert(entry.get("hours"), float | None),  # Older folders lack it.
             charge=charge_from(entry),
             wasted=msgspec.convert(entry.get("wasted", 0.0), float),
@@ -81,6 +87,16 @@ class Interval:
             ids=tuple(entry["allocation"]),
             allocation=np.array(list(entry["allocation"].values()), float),
         )
+
+
+def search_fields_from(entry: dict[str, Any]) -> dict[str, Any]:
+    """The losses, gap and branches of an interval or a result in JSON. Older folders lack them."""
+    lost = msgspec.convert(entry.get("power_losses", 0.0), float | None)
+    return {
+        "power_losses": math.nan if lost is None else lost,
+        "gap": msgspec.convert(entry.get("gap"), float | None),
+        "branches": msgspec.convert(entry.get("branches"), int | None),
+    }
 
 
 def charge_from(entry: dict[str, Any]) -> dict[str, Array]:

@@ -180,6 +180,10 @@ class Result:
     A day has `intervals`. Counts are then totals, the dispatch, `demand` and `reference` are those
     of the last interval, and `verified` means that all are.
 
+    `power_losses` is what is lost of the `allocation`. With losses or costs that are not convex,
+    `gap` is the cost's relative distance from the reference's `bound`, if every output is allowed.
+    `branches` counts the dispatches of the agents' search, and is None if they needed none.
+
     Where the `verdict` is the certificate, `gap` bounds the relative cost gap, and `reference` and
     `max_error` hold NaN.
     """
@@ -205,6 +209,8 @@ class Result:
     junk: int = 0
     verdict: Literal["reference", "certificate"] = "reference"
     gap: float | None = None
+    power_losses: float = 0.0
+    branches: int | None = None
     read: tuple[str, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
     ids: tuple[str, ...] = field(repr=False)
@@ -245,8 +251,8 @@ class Result:
 
     @property
     def imbalance(self) -> Array:
-        """Supply minus demand, for each resource."""
-        return np.asarray(self.allocation.sum(axis=0) - self.demand.sum(axis=0))
+        """Supply minus demand and losses, for each resource."""
+        return np.asarray(self.allocation.sum(axis=0) - self.demand.sum(axis=0) - self.power_losses)
 
     @property
     def max_error(self) -> float:
@@ -290,6 +296,7 @@ class Result:
             "warnings": list(self.warnings),
             "verdict": self.verdict,
             "gap": for_json(self.gap),
+            "branches": self.branches,
             "case": self.case,
             "engine": self.engine,
             "algorithm": str(self.settings.algorithm),
@@ -307,6 +314,7 @@ class Result:
             "allocation": dict(zip(self.ids, for_json(self.allocation), strict=True)),
             "price": for_json(self.price),
             **nodal_to_dict(self.ids, self.prices, self.lines),
+            "power_losses": for_json(self.power_losses),
             "imbalance": for_json(self.imbalance),
             "cost": for_json(self.cost),
             "energy": for_json(self.energy),
@@ -347,4 +355,6 @@ def reference_to_dict(reference: Reference) -> dict[str, Any]:
         **nodal_to_dict(reference.ids, reference.prices, reference.lines),
         "cost": for_json(float(reference.cost)),
         "unique": bool(reference.unique),
+        "bound": for_json(reference.bound),
+        "power_losses": for_json(reference.power_losses),
     }

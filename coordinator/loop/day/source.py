@@ -209,6 +209,9 @@ def _central(reference: Reference) -> dict[str, Any]:
         "prices": reference.prices,
         "lines": reference.lines,
         "cost": None if np.isnan(reference.cost) else reference.cost,
+        "power_losses": reference.power_losses,
+        "gap": None,
+        "branches": None,
     }
 
 

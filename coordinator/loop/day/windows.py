@@ -40,7 +40,7 @@ class Solved:
 def solve_window(horizon: Horizon, window: Window, settings: Settings) -> Solved:
     """Later periods that cannot be met are met as far as they can be. Their turn will come."""
     if not horizon.is_tied:
-        return _by_itself(window, settings.line_limits)
+        return _by_itself(window, settings.line_limits, settings.gap)
     try:
         reference = solve_reference(window.case, settings.line_limits)
         solved = Solved(window, reference, np.zeros(1), DeadEnd(horizon, window).explain())
@@ -49,15 +49,15 @@ def solve_window(horizon: Horizon, window: Window, settings: Settings) -> Solved
     return _without_needless_waste(solved, settings.line_limits)
 
 
-def _by_itself(window: Window, line_limits: bool) -> Solved:
+def _by_itself(window: Window, line_limits: bool, gap: float) -> Solved:
     """Nothing follows from such an interval, so the day can go on even if it has no dispatch."""
     case = window.case
     try:
-        return Solved(window, solve_reference(case, line_limits), np.zeros(case.resources))
+        return Solved(window, solve_reference(case, line_limits, gap), np.zeros(case.resources))
     except UnmetError as error:
         reference, shortfall = no_reference(case), np.full(case.resources, np.nan)
         with suppress(UnmetError, RunError):
-            reference, shortfall = nearest_dispatch(case, error, line_limits)
+            reference, shortfall = nearest_dispatch(case, error, line_limits, gap)
         return Solved(window, reference, shortfall, str(error).removeprefix(f"{case.name}: "))
 
 

@@ -1,5 +1,6 @@
 """The reference's own evaluation of costs, kept apart from the code that it judges."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
@@ -7,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from node.arrays import Array
-from node.costs.units import ConvexCost, Piecewise
+from node.costs.units import ConvexCost, Piecewise, Unit
 from node.errors import InputError
 
 
@@ -63,3 +64,21 @@ def own_gradient(cost: ConvexCost, outputs: Array) -> Array:
             "Narrow the unit's min and max to where its cost is defined."
         )
     return gradient
+
+
+def interval_of(unit: Unit, agent: str | int) -> tuple[float, float]:
+    """With one resource, a constraint is one more limit."""
+    low = unit.min[0] if isinstance(unit.min, tuple) else unit.min
+    high = unit.max[0] if isinstance(unit.max, tuple) else unit.max
+    assert isinstance(low, float)
+    assert isinstance(high, float)
+    for (coefficient,), bound in unit.constraints:
+        if coefficient > 0:
+            high = min(high, bound / coefficient)
+        else:
+            low = max(low, bound / coefficient)
+    if low > high and not math.isclose(low, high, rel_tol=1e-12):
+        raise InputError(
+            f"agent {agent}: no output meets a unit's limits and constraints together. Relax them."
+        )
+    return min(low, high), high

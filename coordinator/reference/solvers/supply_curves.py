@@ -10,11 +10,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.reference.model.costs import derivative, horner, own_gradient, own_value, segments
+from coordinator.reference.model.costs import (
+    derivative,
+    horner,
+    interval_of,
+    own_gradient,
+    own_value,
+    segments,
+)
 from coordinator.reference.solvers.crossing import Sample, crossing
 from node.arrays import Array
-from node.costs.units import ConvexCost, Piecewise, Polynomial, Quadratic, Unit
-from node.errors import InputError
+from node.costs.units import ConvexCost, Piecewise, Polynomial, Quadratic
 from topologies.case import Case
 
 _EPSILON = float(np.finfo(float).eps)
@@ -192,7 +198,7 @@ def gather(case: Case) -> SupplyCurves:
     constants: list[float] = []
     for owner, agent in enumerate(case.agents):
         for unit in agent.units:
-            low, high = _interval(unit, agent.id)
+            low, high = interval_of(unit, agent.id)
             cost = unit.cost
             if isinstance(cost, Quadratic):
                 cost = Polynomial((cost.constant, cost.linear[0], cost.matrix[0][0]))
@@ -219,21 +225,3 @@ def gather(case: Case) -> SupplyCurves:
     return SupplyCurves(
         [group for group in groups if len(group.owners)], base, math.fsum(constants)
     )
-
-
-def _interval(unit: Unit, agent: str | int) -> tuple[float, float]:
-    """With one resource, a constraint is one more limit."""
-    low = unit.min[0] if isinstance(unit.min, tuple) else unit.min
-    high = unit.max[0] if isinstance(unit.max, tuple) else unit.max
-    assert isinstance(low, float)
-    assert isinstance(high, float)
-    for (coefficient,), bound in unit.constraints:
-        if coefficient > 0:
-            high = min(high, bound / coefficient)
-        else:
-            low = max(low, bound / coefficient)
-    if low > high and not math.isclose(low, high, rel_tol=1e-12):
-        raise InputError(
-            f"agent {agent}: no output meets a unit's limits and constraints together. Relax them."
-        )
-    return min(low, high), high

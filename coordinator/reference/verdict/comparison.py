@@ -14,10 +14,14 @@ _OUTPUT_ROUNDING = 1e-10
 _TOLERANCE_ROUNDING = 1e-6
 
 
+def rounding(outputs: Array, tolerance: float) -> float:
+    """The breach of a limit that is put down to rounding."""
+    return float(max(_OUTPUT_ROUNDING * np.abs(outputs).max(), _TOLERANCE_ROUNDING * tolerance))
+
+
 def is_outside(allocation: Array, violation: float, tolerance: float) -> bool:
     """Whether a breach of a limit is more than rounding."""
-    rounding = max(_OUTPUT_ROUNDING * np.abs(allocation).max(), _TOLERANCE_ROUNDING * tolerance)
-    return not violation <= rounding
+    return not violation <= rounding(allocation, tolerance)
 
 
 def objection(
@@ -41,11 +45,11 @@ def objection(
     difference = abs(cost - reference.cost)
     if difference <= tolerance * abs(reference.cost):
         return ""
-    gap = difference / max(abs(reference.cost), _cost_of_one_unit(case, reference))
+    gap = difference / max(abs(reference.cost), cost_of_one_unit(case, reference))
     return beyond(gap, tolerance, f"The relative cost gap is {gap:.3g}")
 
 
-def _cost_of_one_unit(case: Case, reference: Reference) -> float:
+def cost_of_one_unit(case: Case, reference: Reference) -> float:
     """What one unit of power costs: the scale of a gap where the optimum costs less than that.
 
     A gap within the tolerance is then worth no more than the tolerance in power. It is the price,
