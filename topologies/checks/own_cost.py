@@ -62,7 +62,8 @@ def _lines(least: Array, most: Array, near: Array) -> Iterator[Array]:
 
 
 def _between(start: Array, end: Array, count: int) -> Array:
-    shares = np.linspace(1e-4, 1 - 1e-4, count)
+    """They lie closer near the ends, where a curvature is most often least."""
+    shares = (1 - np.cos(np.linspace(0.01, np.pi - 0.01, count))) / 2
     return start + shares[:, None] * (end - start)
 
 
@@ -79,7 +80,7 @@ def _check_line(cost: ConvexCost, points: Array) -> None:
     gradients = np.array([gradient for _, (_, gradient) in samples])
     slopes, distances = gradients @ direction, (points - points[0]) @ direction
     sizes = abs(gradients) @ abs(direction) + cost.curvature * (abs(points) @ abs(direction))
-    errors = _SLOPE_ERROR * (sizes + np.median(sizes)) + _COST_ERROR * abs(values)
+    errors = _SLOPE_ERROR * (sizes + np.median(sizes) / 10) + _COST_ERROR * abs(values)
     if fall := _worst_fall(slopes, errors):
         first, second = fall
         raise InputError(

@@ -23,6 +23,9 @@ def require_clear(
     `elsewhere` are the roles that need no column, as the demand that --demand gives.
     """
     offers, terms, said = _terms(table, header)
+    if valve := _valve_terms(table, header):
+        offers, terms = offers | valve, [*terms, *valve.values()]
+        said.append(f"{_names(table, [*valve.values()])} look like the terms of valve points.")
     rest = []  # The unclear columns for which there is no role to offer.
     for position in header.unclear:
         if position in terms:
@@ -150,6 +153,15 @@ def _terms(table: Table, header: Header) -> tuple[dict[str, int | None], list[in
             order = "Take the order from your source."
         return offers, columns, [said, order]
     return {}, [], []
+
+
+def _valve_terms(table: Table, header: Header) -> dict[str, int]:
+    """Columns such as e and f, if they have the sizes of an amplitude and a frequency."""
+    for patterns in known.VALVE_TERMS:
+        pair = [p for term in patterns for p in header.unclear if term.fullmatch(header.keys[p])]
+        if len(pair) == 2 and _size(table, pair[0]) >= 1 > _size(table, pair[1]) > 0:
+            return {"valve_amplitude": pair[0], "valve_frequency": pair[1]}
+    return {}
 
 
 def _order(

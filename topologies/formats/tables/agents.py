@@ -33,11 +33,11 @@ from topologies.formats.tables.header import Header
 from topologies.formats.tables.merged import settle_merges, with_own_rows
 from topologies.formats.tables.over_time import RAMPS, STORE, OverTime
 from topologies.formats.tables.sums import check_rows
-from topologies.formats.tables.units import COSTS, TERMS, Values, read_periods
+from topologies.formats.tables.units import COSTS, TERMS, Values, read_periods, with_further_columns
 from topologies.formats.tables.vocabulary import LABELS, is_pypsa
 
 _POWERS = ("demand", "min", "max")
-_SWITCHES = ("status", "controllable")
+_SWITCHES = ("status", "controllable", "optional")
 _TEXTS = (*LABELS, "element_type")
 _WATTS = {"w": "W", "kw": "kW", "mw": "MW", "gw": "GW"}
 
@@ -106,6 +106,7 @@ def _account(table: Table, header: Header, draft: Draft) -> list[str]:
         given += f", for a demand of {demand:,.10g} {draft.power_unit}"
     roles = {position: role for role, position in header.roles.items()}
     roles |= dict.fromkeys([*header.gencost, *header.curve.values()], "cost")
+    roles |= dict.fromkeys(header.zones, "prohibited")
     return [f"{rows}{on_sheet(table)} give {given}.", *account_of_columns(table, roles)]
 
 
@@ -129,7 +130,8 @@ def _draft(
     defaults = {"linear": 0.0} if "pnom" in header.keys else {}
     gencost = [header.keys[position] for position in header.gencost]
     agents = _Agents()
-    for row, ((line, _), own, cells) in enumerate(zip(table.rows, labels, numbers, strict=True)):
+    rows = zip(table.rows, labels, numbers, strict=True)
+    for row, ((line, written), own, cells) in enumerate(rows):
         with at(f"line {line}"):
             pairs = zip(roles, cells.tolist(), strict=True)
             values = {role: x for role, x in pairs if not math.isnan(x)}
@@ -144,6 +146,7 @@ def _draft(
             by_period = series.by_period(row, defaults | values)
             if unit := read_periods(by_period, own.unit, gencost):
                 unit = over_time.add_to(unit, by_period[0], line)
+                unit = with_further_columns(unit, values, [written[p] for p in header.zones])
             agents.add(agent, own.title, values, unit and check_unit(unit, periods, power_unit))
     warnings += over_time.warnings
     return Draft(agents=agents.gathered(periods), power_unit=power_unit, warnings=warnings)

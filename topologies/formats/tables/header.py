@@ -11,6 +11,7 @@ from topologies.formats.sheets.headings import Chosen, chosen_columns, read_pair
 from topologies.formats.sheets.numbers import readings
 from topologies.formats.sheets.survey import MISSING, is_data, value
 from topologies.formats.tables import vocabulary as known
+from topologies.formats.tables.zones import find_zones
 
 # A store's size is also often given in hours or as a power, and 'Energy ($/MWh)' is a price.
 _ENERGY_UNIT = re.compile(r"(?i)(([kmg]?w|p\.?u\.?)[ ·*.-]?h(rs?|ours?)?)?")
@@ -25,7 +26,7 @@ class Header:
     """`roles` gives a column's position by its role, and `unclear` what is amiss with others.
 
     `gencost` are the columns that follow MATPOWER's NCOST, and `curve` those of a heat rate curve.
-    `idle_ramps` are ramps that cannot be used as they are.
+    `zones` hold prohibited zones, and `idle_ramps` are ramps that cannot be used as they are.
     `skipped` are those that are passed over without the user's word, and `unknown` those of them
     whose headings mean nothing here.
     """
@@ -35,6 +36,7 @@ class Header:
     roles: dict[str, int] = field(default_factory=dict)
     gencost: list[int] = field(default_factory=list)
     curve: dict[str, int] = field(default_factory=dict)
+    zones: list[int] = field(default_factory=list)
     unclear: dict[int, str] = field(default_factory=dict)
     rivals: dict[str, list[int]] = field(default_factory=dict)
     idle_ramps: list[int] = field(default_factory=list)
@@ -105,8 +107,11 @@ def read_header(table: Table, chosen: Chosen, periods: int) -> Header:
             header.curve[keys[position]] = position
         elif role == "ignore":
             header.skipped.append(position)
-        elif role not in header.roles:
+        elif role not in header.roles or role == "prohibited":
             claims.setdefault(role, []).append(position)
+    header.zones = claims.pop("prohibited", [])
+    if "prohibited" in header.roles:
+        header.zones.append(header.roles.pop("prohibited"))
     for role, positions in claims.items():
         if role in known.LABELS:
             header.roles[role] = min(positions, key=lambda p: known.rank(role, keys[p]))
@@ -138,6 +143,8 @@ def _role(table: Table, header: Header, position: int) -> str | None:
         return None  # Terms that are numbered from 1 may come in either order.
     if key in ("cost", "price") and re.search(r"(?i)(/|per)[ _]?[kmg]?wh$", unit):
         return None if "linear" in map(known.role_of, header.keys) else "linear"
+    if known.MAY_BE_ZONES.fullmatch(key) and any(map(find_zones, table.column(position))):
+        return "prohibited"
     role = known.role_of(key)
     if role == "energy" and not any(map(readings, table.column(position))):
         return None  # Such as the kind of energy, or a yes or no for storage.
@@ -152,7 +159,11 @@ def _role(table: Table, header: Header, position: int) -> str | None:
 def _belied(table: Table, header: Header, position: int, role: str | None) -> str:
     """What is amiss with the cells under a heading that is known, if anything."""
     key, values = header.keys[position], map(value, table.column(position))
-    if role == "status" and not set(values) <= {-1, 0, 1}:
+    if role == "valve_frequency" and re.search("(?i)deg|°", header.units[position]):
+        return "is in degrees, and a valve frequency must be in radians"
+    if role == "loss_coefficient" and re.search(r"(?i)%|p\.?u|10|e-", header.units[position]):
+        return "is scaled, and a loss coefficient must be a plain number, in 1/MW"
+    if role in known.SWITCHES and not set(values) <= {-1, 0, 1}:
         return "is not 1 or 0, or yes or no, on every row"
     # Before 1.0, PyPSA had a p_set on every row, by default 0, and used it only for power flow.
     if role == "pinned" and _is_full(table, position) and any(values):

@@ -7,10 +7,11 @@ from itertools import count
 
 import numpy as np
 
-from node.costs.units import Cost, Piecewise, Polynomial, Quadratic, Unit
+from node.costs.units import Cost, Piecewise, Polynomial, Quadratic, Unit, Valve
 from node.errors import InputError
 from topologies.checks.values import number
 from topologies.formats.matpower.buses import read_cost
+from topologies.formats.tables.zones import read_zones
 
 Values = Mapping[str, float]
 
@@ -54,6 +55,28 @@ def read_periods(by_period: Sequence[Values], name: str, gencost: Sequence[str])
     constant, linear, quadratic = np.array(costs).T[:3]
     cost = Quadratic(np.diag(quadratic).tolist(), linear.tolist(), float(constant.sum()))
     return replace(unit, cost=cost)
+
+
+def with_further_columns(unit: Unit, values: Values, zone_cells: Sequence[str]) -> Unit:
+    """The unit with its row's own losses, valve points, prohibited zones and off state."""
+    return replace(
+        unit,
+        cost=_with_valve(unit.cost, values),
+        loss_coefficient=values.get("loss_coefficient", 0.0),
+        prohibited=[zone for cell in zone_cells for zone in read_zones(cell)],
+        optional=values.get("optional", 0) > 0,
+    )
+
+
+def _with_valve(cost: Cost, values: Values) -> Cost:
+    amplitude, frequency = values.get("valve_amplitude"), values.get("valve_frequency")
+    if not (amplitude or frequency):
+        return cost
+    if amplitude is None or frequency is None:
+        raise InputError("valve points need both valve_amplitude and valve_frequency. Give both.")
+    if not isinstance(cost, Polynomial):
+        raise InputError("valve points need a polynomial cost, which does not change with time.")
+    return replace(cost, valve=Valve(amplitude, frequency))
 
 
 def _limits(values: Values) -> tuple[float, float]:

@@ -36,6 +36,9 @@ NUMBERS = {
     " (marginal|variable|var)cost",
     "constant": "const(ant)?(cost|term)? costconst(ant)? c0 cp0 noloadcost",
     "cubic": "cubic c3",
+    "valve_amplitude": "valve(point)?amp(litude)?",
+    "valve_frequency": "valve(point)?freq(uency)?",
+    "loss_coefficient": "loss(coeff?|coefficient)",
     "ramp": "(max)?ramp(rate|limit)?",
     "ramp_up": "(max)?ramp(rate)?up(rate|limit)? upramp ru ur",
     "ramp_down": "(max)?ramp(rate)?(down|dn)(rate|limit)? downramp rd dr",
@@ -54,10 +57,13 @@ STORE_DETAILS = {
     "efficiency": f"{_STORE}(roundtrip)?eff(iciency)? roundtrip rte",
     "end": f"{_STORE}(end|final)(charge|energy)?",
 }
-SWITCHES = {"status": "(gen)?status inservice active online"}
+SWITCHES = {"status": "(gen)?status inservice active online", "optional": "optional"}
+ZONES = {"prohibited": r"(prohibited|forbidden)(operating)?((zone|region|range)s?)?\d* pozs?\d*"}
+# Papers also head them so, and others mean a place by it.
+MAY_BE_ZONES = _any(r"zones zone\d+")
 # What --column may name.
-ROLES = (*LABELS, *NUMBERS, *STORE_DETAILS, *SWITCHES, "ignore")
-_ROLES = {role: _any(words) for role, words in (LABELS | NUMBERS | SWITCHES).items()}
+ROLES = (*LABELS, *NUMBERS, *STORE_DETAILS, *SWITCHES, *ZONES, "ignore")
+_ROLES = {role: _any(words) for role, words in (LABELS | NUMBERS | SWITCHES | ZONES).items()}
 
 REMARKS = _any("(note|comment|remark|description|fuel|owner|area|zone|region|location)s?")
 # Remarks, places, reactive power, voltages and results: none can change a dispatch.
@@ -72,7 +78,7 @@ COUNTER = _any("i no nr num number index idx row unnamed0 s[lr]?no")
 
 _PYPSA = "pnom|marginalcost"
 # A heading that marks a tool's table, the roles that it alone has, and what it keeps that is
-# harmless. Units are never switched on or off, so what only commitment needs is harmless too.
+# harmless. These tools' units stay on, so what only commitment needs is harmless too.
 _TOOLS: list[tuple[str, dict[str, str], str]] = [
     ("ncost|genbus|mbase|busi|basekv|c2|pd", {"shunt": "gs"}, "startup shutdown"),
     (
@@ -103,7 +109,7 @@ _TOOLS: list[tuple[str, dict[str, str], str]] = [
     ),
 ]
 
-_COMMITS = "is for unit commitment, and here every unit stays on"
+_COMMITS = "is for unit commitment, and here a unit stays on unless it is optional"
 # What is not modelled: the values at which it has no effect, and else what to say of it.
 _UNMODELLED: list[tuple[re.Pattern[str], Collection[float], str]] = [
     (_any("committable"), {0}, _COMMITS),
@@ -137,6 +143,8 @@ TERMS = [
     tuple(_any(f"(cost|coeff?|fuel)?{term}(i|g|cost|coeff?)?") for term in family.split())
     for family in ("a b c", "(alpha|α) (beta|β) (gamma|γ)", "a0 a1 a2", "c1 c2 c3", "a1 a2 a3")
 ]
+# What papers call a valve term's amplitude and frequency.
+VALVE_TERMS = [tuple(_any(f"{term}i?") for term in pair) for pair in ("ef", "de")]
 
 
 @lru_cache(maxsize=4096)
