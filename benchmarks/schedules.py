@@ -17,7 +17,10 @@ if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
     recoveries = sum(check_schedule(seed) for seed in range(count))
     print(f"{count:,} schedules ended as in calm weather, after {recoveries:,} recoveries")
-    timeouts = np.array([follow_link_schedule(seed) for seed in range(count)])
-    for event, taken in zip(("died", "healed"), timeouts.T, strict=True):
-        middle, most = np.median(taken), taken.max()
-        print(f"after links {event}, set-points took {middle:.1f} timeouts, and at most {most:.1f}")
+    for name, mode in ("gossip", None), ("tree", {"algorithm": "tree"}):
+        timeouts = np.array([follow_link_schedule(seed, mode) for seed in range(count)])
+        for event, taken in zip(("died", "healed"), timeouts.T, strict=True):
+            print(
+                f"{name}: after links {event}, set-points took a median of {np.median(taken):.1f} "
+                f"timeouts, and at most {taken.max():.1f}"
+            )

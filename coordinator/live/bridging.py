@@ -1,15 +1,11 @@
 """Chooses the sites that work together, and the bridges among them."""
 
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from topologies.case import Case
 from topologies.graphs.bridges import Gaps
 from topologies.graphs.members import Link, links_of
-
-# A site tries out at most so many spare bridges at a time, as hundreds may be possible.
-MOST_SPARES = 32
 
 
 @dataclass(frozen=True)
@@ -33,16 +29,5 @@ def choose_group(case: Case, present: Sequence[int], dead: Collection[Link] = ()
     bridges = gaps.fewest(members)
     network = gaps.bridged(members, bridges)
     links = {(members[sender], members[receiver]) for sender, receiver in links_of(network)}
-    spares = _thinned(gaps.useful(members)) if bridges else []
+    spares = gaps.useful(members) if bridges else []
     return Group(members, links, bridges, network, spares)
-
-
-def _thinned(bridges: list[Link]) -> list[Link]:
-    """The first few that lead to each receiver."""
-    dialled: Counter[int] = Counter()
-    kept = []
-    for sender, receiver in bridges:
-        dialled[receiver] += 1
-        if dialled[receiver] <= MOST_SPARES:
-            kept.append((sender, receiver))
-    return kept

@@ -195,10 +195,10 @@ class GoOnWithout:
         return self.regroup(phase)
 
     def finish(self) -> Decision:
-        """An interval has failed. Record it, go back to the last settled state, and say so.
+        """The agents' state is spoilt. Record any failure, and go back to the last settled state.
 
-        The fault may lie in what earlier intervals left behind, such as the rounding of a vast
-        reading. A generation leaves that behind, so only its first interval is not tried again.
+        The fault may lie in what earlier intervals left behind. A new generation is rid of that, so
+        an interval that was not the first of its own is run again.
         """
         loop = self.loop
         loop.cut_short(self._checkpoints.ledger.count())

@@ -7,7 +7,8 @@ so that waiting for a link to heal holds nobody up.
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
 
 from coordinator.live.bridging import Group
 from coordinator.protocol.policy import LinkState
@@ -21,6 +22,8 @@ from topologies.graphs.members import Link, links_of
 QUIET_SHARE, LONGEST_QUIET = 0.5, 10.0
 # It ends within this share in any case, as it would otherwise count as a stall itself.
 TRIAL_SHARE = 0.9
+# A site tries at most so many spare bridges in one trial, as hundreds may be possible.
+MOST_SPARES = 64
 # Each failure holds everyone up for a timeout. So a link that fails again stays out for a timeout,
 # and then for twice as long each time, up to so many. One that lasts as long starts afresh.
 LONGEST_BAN = 128
@@ -72,7 +75,8 @@ class LinkHealth:
         """Try out the links of a group, if there is reason to. Returns whether there is."""
         self._needed = group.links - self._proven if self._is_wary else set()
         if self._needed:
-            self._asked = self._needed | (set(group.spares) - self._proven)
+            spares = _thinned(link for link in group.spares if link not in self._proven)
+            self._asked = self._needed | spares
             self._trial_limit = self._clock() + TRIAL_SHARE * self._timeout
             self._prolong_trial()
         return bool(self._needed)
@@ -145,3 +149,14 @@ class LinkHealth:
 
     def _is_seated(self, link: Link) -> bool:
         return all(end in self._roster.seats for end in link)
+
+
+def _thinned(bridges: Iterable[Link]) -> set[Link]:
+    """The first few that lead to each receiver."""
+    dialled: Counter[int] = Counter()
+    kept = set()
+    for sender, receiver in bridges:
+        dialled[receiver] += 1
+        if dialled[receiver] <= MOST_SPARES:
+            kept.add((sender, receiver))
+    return kept

@@ -14,12 +14,15 @@ from node.arrays import Array, Ints
 from node.protocol.messages import Held
 from topologies.case import Case
 
+# As a share of the tolerance.
+_HARMLESS_DRIFT = 0.1
+
 
 class SiteFeeds:
     """An interval after each change in a site's feed, until one leaves the agents' state spoilt.
 
     They must then go back to their last settled state, which takes a new generation, and so a new
-    loop. That one begins by telling them of the failure.
+    loop. That one begins by telling them of any failure.
 
     A site that has a `last_dispatch` in the monitor's state but is no member is *held*: the members
     meet its demand less its output, in equal shares. A resource whose demand cannot be met is
@@ -52,6 +55,8 @@ class SiteFeeds:
             yield Announce(state.interval, state.failure or "", state.shortfall, held)
             state.failure = None
             yield Rest()
+            if self._has_drifted:
+                return False
         self._is_pinned[:] = False
         yield monitor.begin(monitor.case, monitor.plan, monitor.reference)
         nets = [last.net for last in self._held().values()]
@@ -108,6 +113,13 @@ class SiteFeeds:
     def _is_sound(self) -> bool:
         """Whether the agents' state, after an interval, is fit to begin the next from."""
         return self._monitor.state.verified or bool(self._is_pinned.all())
+
+    @property
+    def _has_drifted(self) -> bool:
+        """Whether rounding, as of a vast reading, has cost enough mass to spoil an interval."""
+        monitor = self._monitor
+        is_much = monitor.state.drift > _HARMLESS_DRIFT * monitor.job.settings.tolerance
+        return is_much and not monitor.tolerates_drift
 
     def _held(self) -> dict[str, LastDispatch]:
         known, members = self._monitor.state.last_dispatch, set(self._monitor.case.ids)

@@ -64,7 +64,7 @@ class Stall:
             return f"waiting for {_some('node', self._missing)} to join"
         if self._links:
             return f"{self._prefix}waiting for {_some('link', self._links)}"
-        if not (self._silent or self._slow):
+        if not self._slow:
             return "waiting for the sites to try their links"
         return f"{self._prefix}waiting for {_some('node', self._silent or self._slow)}"
 

@@ -23,10 +23,10 @@ SIX = [
     for row, id_ in enumerate("abcdef")
 ]
 # The timeouts within which a right set-point must come, once nothing else goes wrong.
-MOST_TIMEOUTS = 5
+MOST_TIMEOUTS = 4
 
 
-def begin(case, seed, dice, mode=None):
+def begin(case, seed, dice, mode):
     settings = Settings(tolerance=0.5, timeout=TIMEOUT, **mode or MODES[seed % len(MODES)])
     weather = Weather(loss=dice.choice([0, 0, 0.02]), repeat=dice.choice([0, 0.1]), delay=0.005)
     return Sites(case, settings, True, seed, weather, hold=dice.random() < 0.5)

@@ -6,7 +6,7 @@ import pytest
 
 import etdgt
 from coordinator.live.link_health import BAN_OF_A_MUTE
-from tests.support.live_schedules import SIX, follow_link_schedule
+from tests.support.live_schedules import MOST_TIMEOUTS, SIX, follow_link_schedule
 from tests.support.sites import TIMEOUT, live
 
 
@@ -95,9 +95,19 @@ def test_a_link_that_keeps_failing_is_taken_back_ever_later():
     assert waits == [0, 1, 2, 4]
 
 
-@pytest.mark.parametrize(
-    "batch", [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in range(1, 4))]
-)
-def test_after_seeded_dead_links_and_splits_a_right_set_point_comes_in_time(batch):
-    taken = [follow_link_schedule(seed) for seed in range(12 * batch, 12 * batch + 12)]
+@pytest.mark.parametrize("mode", [None, {"algorithm": "tree"}])
+@pytest.mark.parametrize("batch", [0, pytest.param(1, marks=pytest.mark.slow)])
+def test_after_seeded_dead_links_and_splits_a_right_set_point_comes_in_time(batch, mode):
+    taken = [follow_link_schedule(seed, mode) for seed in range(14 * batch, 14 * batch + 14)]
     assert sum(to_go_on > 1 for to_go_on, _ in taken) >= 3  # The links did hold it up.
+
+
+@pytest.mark.slow
+def test_a_split_with_hundreds_of_possible_bridges_takes_no_longer():
+    case = etdgt.load_case("ieee118")
+    sites = live(case, algorithm="tree")
+    sites.settle()
+    few, most = case.ids[::3], set(case.ids) - set(case.ids[::3])
+    sites.blocked = set(map(frozenset, product(few, most)))
+    sites.change("2", demand=1)
+    sites.settle(most, seconds=MOST_TIMEOUTS * TIMEOUT)

@@ -16,16 +16,27 @@ def cuts(sites):
     return sum("overtaken" in line for line in sites.log)
 
 
-def test_an_interval_that_a_vast_reading_has_spoilt_is_run_again():
+@pytest.mark.parametrize("tolerance", [1e-6, 0.01])
+@pytest.mark.parametrize("algorithm", ["et-dgt", "tree"])
+def test_the_rounding_of_a_vast_reading_does_not_outlast_it(algorithm, tolerance):
+    sites = live(algorithm=algorithm, tolerance=tolerance)
+    sites.may_fail, sites.is_exact = {"aborted"}, False
+    sites.settle()
+    for demand in 12.1, 3.7, 9.3:
+        sites.change("b", demand=9e11)
+        assert sites.settle().status == "infeasible"
+        sites.change("b", demand=demand)
+        assert sites.settle(seconds=1).verified
+
+
+def test_an_interval_that_aborts_is_run_again():
     sites = live()
     sites.may_fail = {"aborted"}
     sites.settle()
-    sites.is_exact = False
-    sites.change("b", demand=9e11)
-    sites.settle()
-    sites.change("b", demand=12.1)
-    assert sites.settle(seconds=2).verified
-    assert [each.status for each in sites.finished[1:]] == ["infeasible", "aborted", "converged"]
+    sites.nodes["b"].machine._worker.agents.state.mismatch += 1
+    sites.change("b", demand=13)
+    sites.settle(seconds=1)
+    assert [each.status for each in sites.finished] == ["converged", "aborted", "converged"]
 
 
 def test_good_readings_cut_short_the_interval_of_bad_ones():
