@@ -70,6 +70,7 @@ def test_a_table_is_read_as_it_is_printed(load, text):
     [
         PLAIN + REST,
         REST + "B\n" + PLAIN,
+        "term,u1,u2,u3,note\n" + (PLAIN + REST).replace("\n", ",checked\n"),
         PLAIN + "B_0i\n0.0003\n0.0031\n0.0015\nBoo (MW)\n0.030523,0,0\n",
         "B x 1e-5\n" + SCALED + REST,
         "x 1e-5\n" + SCALED + "B0 (x 1e-3),0.3,3.1,1.5\nB00,3.0523,x,1e-2\n",

@@ -55,7 +55,7 @@ def order_doubts(agents: Sequence[Agent]) -> list[str]:
 def _rises(labels: Sequence[str]) -> bool:
     """False only for labels such as G2, G1, G3."""
     found = [match for label in labels if (match := _NUMBERED.fullmatch(label))]
-    if len(found) < len(labels) or len({match[1] for match in found}) > 1:
+    if len({match[1] for match in found}) > 1:
         return True
     numbers = [int(match[2]) for match in found]
     return numbers == sorted(numbers)

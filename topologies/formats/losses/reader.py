@@ -152,16 +152,22 @@ def _square(
     if not rows:
         raise InputError("there is no table of numbers in it.")
     above = [parts.words for parts in lines if parts.words and parts.line < rows[0].line]
-    column_labels = list(above[-1][-units:]) if above else []
+    column_labels = _column_labels(above[-1], agents, units) if above else []
     if len(rows) > units and are_labels(rows[0].numbers[-units:]):
         column_labels, rows = list(rows[0].numbers[-units:]), rows[1:]
-    row_labels = [" ".join(parts.words) for parts in rows]
+    row_labels = [parts.label for parts in rows]
     cells = [(parts.line, list(parts.numbers)) for parts in rows]
     firsts = [numbers[0] for _, numbers in cells]
     if len(rows[0].numbers) > units and are_labels(firsts):
         row_labels, cells = firsts, [(line, numbers[1:]) for line, numbers in cells]
     _check_square(cells, units)
     return row_labels, column_labels, cells
+
+
+def _column_labels(header: Sequence[str], agents: Sequence[Agent], units: int) -> list[str]:
+    """The units' names among the headings, which may have others on either side, or else all."""
+    runs = (header[start : start + units] for start in range(len(header) - units + 1))
+    return list(next((run for run in runs if places(run, agents)), header))
 
 
 def _check_square(cells: Sequence[Row], units: int) -> None:

@@ -27,11 +27,13 @@ _TERM = re.compile(r"b(?:(?P<b00>[0o]{2})|(?P<b0>[0o][ij]?|i[0o])|ij|mn|matrix)?
 class Parts:
     """A line that has `numbers` of the table, or else only `words`.
 
-    It may name a `term`, which is B, B0 or B00, and give the `exponent` of a factor.
+    `label` has the words before the numbers. It may name a `term`, which is B, B0 or B00. Any of
+    the words may give the `exponent` of a factor.
     """
 
     line: int
     words: Sequence[str]
+    label: str
     numbers: Sequence[str]
     term: str
     exponent: int | None
@@ -75,16 +77,17 @@ def take_apart(line: int, written: Sequence[str], units: int) -> Parts:
     filled = [place for place, cell in enumerate(cells) if cell]
     places = _places_of_numbers(cells, filled)
     words = [cells[place] for place in filled if place not in places]
-    exponent, rest = split_factor(" ".join(words))
-    term, numbers = _term(rest), [cells[place] for place in places]
+    label = [cells[place] for place in filled if not places or place < places[0]]
+    exponent, _ = split_factor(" ".join(words))
+    term, numbers = _term(split_factor(" ".join(label))[1]), [cells[place] for place in places]
     is_comment = bool(filled) and bool(re.match(r"#( |$)", cells[filled[0]]))
     is_title = words and not term and len(numbers) < units and all(map(_is_whole, numbers))
     if is_comment or is_title:
         everything = [cells[place] for place in filled]
-        return Parts(line, everything, (), term, split_factor(" ".join(everything))[0])
+        return Parts(line, everything, "", (), term, split_factor(" ".join(everything))[0])
     if len(words) < units:  # Else it is a header, such as "Unit 1 Unit 2".
         _check_unbroken(cells, places)
-    return Parts(line, words, numbers, term, exponent)
+    return Parts(line, words, " ".join(label), numbers, term, exponent)
 
 
 def _places_of_numbers(cells: Sequence[str], filled: Sequence[int]) -> list[int]:
