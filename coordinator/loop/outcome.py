@@ -13,11 +13,18 @@ from coordinator.results.result import Links, Reached, Result, Seconds, Traffic
 from node.algorithm.method import rule_name
 from topologies.case import Case
 
+_MEMORY_COSTS_BYTES = (
+    "the control bytes include your class's variables, which the nodes reported for the history. "
+    "To compare total bytes, use etdgt compare, or run without --out."
+)
+
 
 def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> Result:
     """The last state seen, with the counts of the whole run. A simulation has no `traffic`."""
     case, plan, state, wiring = monitor.case, monitor.job.plan, monitor.state, monitor.wiring
     notes = monitor.job.case.all_notes
+    history = monitor.trace.history(traffic) if monitor.trace else None
+    costs_bytes = [_MEMORY_COSTS_BYTES] if traffic and history and history.memory else []
     return Result(
         case=case.name,
         engine="processes" if traffic else "simulator",
@@ -36,7 +43,7 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
         power_unit=case.power_unit,
         bytes=traffic,
         read=notes.read,
-        warnings=(*notes.warnings, *monitor.warnings),
+        warnings=(*notes.warnings, *monitor.warnings, *costs_bytes),
         ids=case.ids,
         names=tuple(agent.name for agent in case.agents),
         units=np.array([len(agent.units) for agent in case.agents]),
@@ -52,7 +59,7 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
             pull_weight=wiring.weights[0],
             push_weight=wiring.weights[1],
         ),
-        history=monitor.trace.history(traffic) if monitor.trace else None,
+        history=history,
     )
 
 

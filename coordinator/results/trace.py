@@ -53,6 +53,7 @@ class Trace:
         generators_first = np.argsort([not agent.units for agent in case.agents], kind="stable")
         self.agents: Ints = np.sort(generators_first[:FOLLOWED])
         """Those that are followed."""
+        self._followed = self.agents if len(case.agents) > FOLLOWED else slice(None)  # Quicker.
         self._has_shared_bus = any(len(agent.units) > 1 for agent in case.agents)
         self._lost = ("lost",) if counts_lost else ()
         self._lay_out(RowLayout())
@@ -103,12 +104,12 @@ class Trace:
             moment.drift,
             allocation.sum(axis=0),
             price,
-            allocation[self.agents],
-            events[self.agents],
+            allocation[self._followed],
+            events[self._followed],
             *(() if state.lost is None else [state.lost.sum()]),
         ]
         if self.layout:
-            row += [self._cost(moment), prices[self.agents], mismatch[self.agents]]
+            row += [self._cost(moment), prices[self._followed], mismatch[self._followed]]
             row += [_kept(moment, name, width) for name, width in self.layout.memory.items()]
         self._file.write(np.array(tuple(row), self._row).tobytes())
         self.rows += 1

@@ -88,6 +88,7 @@ def test_the_record_goes_on_through_restarts(monkeypatch):
     network.triggers[45] = network.restart_coordinator
     real, simulated = network.run(), etdgt.simulate(SHARED_BUS, history=True, **options)
     assert real.recoveries == 2
+    assert "include your class's variables" in real.warnings[-1]
     assert np.array_equal(real.history.prices, simulated.history.prices)
     assert np.array_equal(real.history.memory["byte"], simulated.history.memory["byte"])
 
