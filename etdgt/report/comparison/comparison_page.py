@@ -6,14 +6,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from etdgt.report.comparison import study_rows
 from etdgt.report.comparison.comparison_tables import accuracy_table, describe, rounds_table
 from etdgt.report.comparison.study_errors import cost_gap, cost_gaps, errors, with_history
 from etdgt.report.comparison.study_rows import FINISHED, VERIFIED, Goal, RowStyle
 from etdgt.report.comparison.study_totals import totals
-from etdgt.report.comparison.tradeoffs import Height, Place, can_draw, tradeoff
+from etdgt.report.comparison.tradeoffs import Height, Place, Tradeoff, tradeoff
 from etdgt.report.parts import style
 from etdgt.report.parts.page import Page, Picture, Section
 from etdgt.report.parts.table import power_error
@@ -157,7 +156,9 @@ def _tradeoffs(comparison: Comparison, methods: Mapping[str, RowStyle]) -> list[
         name: str, place: Place, title: str, caption: str, along: str = "", goal: Goal = VERIFIED
     ) -> None:
         lines = solved if goal is VERIFIED else counted
-        if draw := _tradeoff(lines, methods, goal, place, title, height, along):
+        plot = Tradeoff(lines, methods, goal, place, title, height, along)
+        if plot.has_marks():
+            draw = partial(tradeoff, plot=plot)
             heading = f"{measure.capitalize()} against {name.removeprefix('by-')}"
             pictures.append(Picture(f"tradeoff-{name}", heading, caption.strip(), draw))
 
@@ -185,25 +186,11 @@ def _final_errors(
         return []
     pictures, caption = [], f"{_AFTER_EQUAL_ROUNDS} {_LEVELS}"
     for key in _settings(comparison):
-        if draw := _tradeoff(lines, methods, FINISHED, partial(_value, key=key), key, error, key):
+        plot = Tradeoff(lines, methods, FINISHED, partial(_value, key=key), key, error, key)
+        if plot.has_marks():
             name, title = f"final-error-by-{key}", f"Final error against {key}"
-            pictures.append(Picture(name, title, caption, draw))
+            pictures.append(Picture(name, title, caption, partial(tradeoff, plot=plot)))
     return pictures
-
-
-def _tradeoff(
-    lines: Sequence[Point],
-    methods: Mapping[str, RowStyle],
-    goal: Goal,
-    place: Place,
-    title: str,
-    height: Height,
-    along: str,
-) -> Callable[[Figure], None] | None:
-    """How to draw a `tradeoff`, unless no point has a place in it."""
-    if not any(can_draw(point, place, height) and place(point) for point in lines):
-        return None
-    return lambda figure: tradeoff(figure, lines, methods, goal, place, title, height, along)
 
 
 def _settings(comparison: Comparison) -> list[str]:

@@ -39,17 +39,26 @@ class _Mark(NamedTuple):
     colour: str
 
 
-def tradeoff(
-    figure: Figure,
-    lines: Sequence[Point],
-    methods: Mapping[str, RowStyle],
-    goal: Goal,
-    place: Place,
-    title: str,
-    height: Height,
-    along: str = "",
-) -> None:
-    """Each point's median and range. Curves follow the values of `along` where rows have it."""
+class Tradeoff(NamedTuple):
+    """What a figure shows. `title` is that of x. Curves follow the values of `along`, if any."""
+
+    lines: Sequence[Point]
+    methods: Mapping[str, RowStyle]
+    goal: Goal
+    place: Place
+    title: str
+    height: Height
+    along: str
+
+    def has_marks(self) -> bool:
+        """Whether any point has a place in it."""
+        drawn = (point for point in self.lines if _can_draw(point, self.place, self.height))
+        return any(map(self.place, drawn))
+
+
+def tradeoff(figure: Figure, plot: Tradeoff) -> None:
+    """Each point's median and range."""
+    lines, methods, goal, place, title, height, along = plot
     axes = figure.subplots()
     marks: list[_Mark] = []
     levels: list[tuple[Point, Look]] = []
@@ -57,7 +66,7 @@ def tradeoff(
         own = [point for point in lines if point.row == row]
         if not own:
             continue
-        shown_points = [point for point in own if can_draw(point, place, height)]
+        shown_points = [point for point in own if _can_draw(point, place, height)]
         label = key_entry(name, _row_failure(own, shown_points, goal))
         placed = [point for point in shown_points if place(point)]
         for point in shown_points:
@@ -85,7 +94,7 @@ def tradeoff(
         _annotate(figure, axes, marks, along)
 
 
-def can_draw(point: Point, place: Place, height: Height) -> bool:
+def _can_draw(point: Point, place: Place, height: Height) -> bool:
     """Whether it has a result, a finite height, and either a finite place or none."""
     if not point.results:
         return False
