@@ -33,7 +33,7 @@ def counting(hooks: Hooks) -> Iterator[tuple[Hooks, Callable[[int, int], None]]]
             count = f"{done:,}/{total:,} runs"
             draw(share, count)
 
-        def progress(round_: int, *_: float) -> None:
+        def progress(round_: int, *_: object) -> None:
             show(share, lambda: f"{count}, round {round_:,}")
 
         yield replace(hooks, log=log, progress=progress), tally

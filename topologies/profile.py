@@ -10,7 +10,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from node.arrays import Array, Ints
-from node.costs.units import Polynomial, Unit, valve_of
+from node.costs.envelope import with_fixed_shape
+from node.costs.units import Unit
 
 Kind = Literal["demand", "max", "total"]
 
@@ -94,9 +95,8 @@ def capped(unit: Unit, cap: Array) -> Unit:
     if (cap >= unit.min).all():
         return replace(unit, max=as_held(cap))
     if unit.optional:
-        return replace(unit, min=0.0, max=0.0)
-    if isinstance(unit.cost, Polynomial):
-        unit = replace(unit, cost=replace(unit.cost, valve=valve_of(unit)))
+        return replace(with_fixed_shape(unit), max=0.0)
+    unit = with_fixed_shape(unit)
     return replace(unit, min=as_held(np.minimum(unit.min, cap)), max=as_held(cap))
 
 

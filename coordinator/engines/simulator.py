@@ -51,7 +51,7 @@ def _network_of(monitor: Monitor) -> Network:
     method = monitor.plan.method
     if isinstance(method.algorithm, Tree):
         return SimulatedTrees(method.algorithm, monitor.problem)
-    return SimulatedNetwork(monitor.case, method)
+    return SimulatedNetwork(monitor.case, method, monitor.problem)
 
 
 def _carry_out(loop: IntervalLoop, network: Network, interrupts: list[str]) -> None:

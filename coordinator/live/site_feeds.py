@@ -98,6 +98,8 @@ class SiteFeeds:
         if state.failure is None or state.shortfall:
             rows = zip(monitor.case.ids, self._demand.tolist(), allocation.tolist(), strict=True)
             state.last_dispatch |= {id_: LastDispatch(own, output) for id_, own, output in rows}
+        if state.own_losses:  # So far, all has been net of them.
+            fields["allocation"][: len(state.own_losses), 0] += state.own_losses
         self._logbook.add(self._time(), bytes_so_far, **fields)
 
     def closing_tasks(self) -> list[Task]:
@@ -132,6 +134,8 @@ class SiteFeeds:
         self._monitor.take_demand(np.array(pinned.demand))
         self._is_pinned = sides != 0
         self._pinned_cost = sum(span.cost for span in pinned.spans)
+        if any(span.losses for span in pinned.spans):
+            self._monitor.state.own_losses = [span.losses for span in pinned.spans]
         if self._is_pinned.all():
             self._monitor.stop("infeasible", "")
 

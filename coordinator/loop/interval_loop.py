@@ -50,6 +50,7 @@ class IntervalLoop:
                 return None
             yield question
             self.monitor.state.outputs = question.outputs or []
+            self.monitor.state.own_losses = question.own_losses
             if not (question.total and self._should_go_on(question.total)):
                 return question.total
             self.monitor.tighten()
@@ -63,6 +64,8 @@ class IntervalLoop:
         """Give the verdict on the last state seen, and record it."""
         monitor, state = self.monitor, self.monitor.state
         state.closed, state.verified = True, False
+        if best := monitor.fall_back_on_best():
+            appraisal = Appraisal(best.cost, violation=0.0)
         state.cost = appraisal.cost if appraisal else None
         if appraisal and monitor.status in ("converged", "round-limit"):
             fault = self.judge.objection(appraisal)

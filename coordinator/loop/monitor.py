@@ -22,7 +22,7 @@ from coordinator.results.intervals import Status
 from coordinator.results.trace import Inner, Moment, Trace
 from coordinator.revisers.lines import nodal_prices
 from coordinator.revisers.posing import Revisers
-from coordinator.revisers.reviser import Revisions
+from coordinator.revisers.reviser import Dispatched, Revisions
 from node.algorithm.problem.change import Change, changes_between
 from node.algorithm.problem.model import Problem
 from node.algorithm.tuning import Tuning
@@ -41,6 +41,10 @@ class Monitor:
     never to the agents or the stopping rule.
     """
 
+    problem: Problem
+    _best: Dispatched | None
+    """What stands in for the last state seen, after `fall_back_on_best`."""
+
     def __init__(self, job: Job, records: Records) -> None:
         self.job, self._progress = job, records.progress
         self.case, self.reference, self.plan = job.opening, job.reference, job.plan
@@ -51,10 +55,10 @@ class Monitor:
         hides_mass = imperfections is not None and not method.tracks_transit
         self.tolerates_drift = hides_mass or not rule.conserves_mass
         """Whether a breach of the invariant is only recorded."""
-        zeros = np.zeros_like(self.case.demand)
-        seen = Observation(0, zeros, self.case.demand, zeros, zeros[:, 0])
         self.revisers = Revisers(self.case, job.settings, self.plan)
         self._pose(Revisions())
+        zeros = np.zeros_like(self.case.demand)
+        seen = Observation(0, zeros, self.problem.demand, zeros, zeros[:, 0])
         self.controller = self._make_controller(strictness=1.0)
         self.limit = job.settings.rounds or job.plan.max_rounds
         self.status: Status | None = None
@@ -96,12 +100,28 @@ class Monitor:
 
     @property
     def allocation(self) -> Array:
-        """What each agent was last seen to give of each resource."""
-        return self.state.seen.allocation[:, : self.case.resources]
+        """What each agent was last seen to give of each resource, before any losses."""
+        if self._best:
+            return self.problem.fleet.total(np.array(self._best.outputs)[:, None])
+        return self._allocation_in(self.state)
+
+    def _allocation_in(self, state: MonitorState) -> Array:
+        seen, problem = state.seen, self.problem
+        if problem.own_losses is not None and seen.output is not None:
+            return problem.fleet.total(seen.output)
+        allocation = seen.allocation[:, : self.case.resources]
+        return allocation + np.c_[state.own_losses] if state.own_losses else allocation
+
+    @property
+    def own_losses(self) -> float:
+        """What all sites have said that their units lose."""
+        return float(sum(self.state.own_losses))
 
     @property
     def price(self) -> Array:
         """The price of each resource, as the mean over the agents."""
+        if self._best:
+            return np.array([self._best.price])
         return np.asarray(self.state.seen.price[:, : self.case.resources].mean(axis=0))
 
     def nodal_prices(self) -> tuple[Array, Array]:
@@ -142,6 +162,7 @@ class Monitor:
         state.closed = state.confirming = state.verified = False
         state.strictness, state.next_revisions = 1.0, None  # The next review finds those again.
         self.status, self.message = None, ""
+        state.revisions, state.own_losses = state.revisions.for_next_interval(), []
         self.hold(case, plan, reference)
         self._shift_mismatch(before)
         state.control = self.controller.state
@@ -200,7 +221,9 @@ class Monitor:
         if self.trace and (seen.round or not state.origin):
             self.trace.add(self._moment(state, drift, inner or Inner()))
         if self._progress:
-            self._progress(seen.round, settings.rounds or 0, state.control.distance)
+            self._progress(
+                seen.round, settings.rounds or 0, state.control.distance, state.revisions.search
+            )
 
         converged = decision.status == "converged" and self._answers_its_price(seen)
         if seen.round and not converged:
@@ -230,8 +253,21 @@ class Monitor:
         self.trace.begin(self._moment(state, self._drift(seen), inner))
 
     def _moment(self, state: MonitorState, drift: float, inner: Inner) -> Moment:
-        optimum = self.reference.allocation
-        return Moment(self.round, state, drift, self.problem, optimum, self.carried_out, inner)
+        given = self._allocation_in(state)
+        optimum, resources = self.reference.allocation, self.carried_out
+        return Moment(self.round, state, drift, self.problem, given, optimum, resources, inner)
+
+    def fall_back_on_best(self) -> Dispatched | None:
+        """If a search was cut short, give its best dispatch in place of the last one seen.
+
+        Returns that, if so. The agents' own state stays as it is, for any next interval.
+        """
+        state = self.state
+        search = (state.next_revisions or state.revisions).search
+        if search is None or search.best is None or self.status == "converged":
+            return None
+        self._best, state.outputs = search.best, search.best.outputs
+        return search.best
 
     def stop(self, status: Status, message: str) -> None:
         """End the interval."""
@@ -264,12 +300,15 @@ class Monitor:
     def _take_problem(self, problem: Problem) -> None:
         self.problem = self.next_problem = problem
         """The second is what the agents will hold from the next round on."""
+        self._best = None
         self._required = problem.demand.sum(axis=0)
 
     def _revise(self, *, is_settled: bool) -> bool:
         """Show the revisers the state last seen. Returns whether any has revised the problem."""
         state = self.state
-        revisions = self.revisers.review(state.revisions, state.seen, is_settled=is_settled)
+        revisions = self.revisers.review(
+            self.problem, state.revisions, state.seen, is_settled=is_settled
+        )
         if revisions is None:
             return False
         state.next_revisions, self.next_problem = revisions, self.revisers.pose(revisions)

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import IO
 
 from coordinator.results.intervals import Interval, Journal
+from coordinator.revisers.reviser import Search
 
-Progress = Callable[[int, int, float], None]
-"""Takes the round, the fixed number of rounds or 0, and the estimated error over the tolerance."""
+Progress = Callable[[int, int, float, Search | None], None]
+"""Takes the round, the fixed number of rounds or 0, the estimated error over the tolerance, and the
+search that is under way, if any."""
 
 
 @dataclass(frozen=True)

@@ -38,8 +38,8 @@ class Settle:
 class Appraise:
     """Have the agents say what their outputs cost, and answer with the `total`.
 
-    With a `price`, they also give their regret at it; `node.costs.regret` explains the arguments.
-    If it is `by_unit`, the answer has their `outputs` too: unit after unit, in every resource.
+    With a `price`, they also give their regret at it. `node.algorithm.problem.regret` explains
+    the arguments. If it is `by_unit`, the answer has their `outputs` too, unit after unit.
     """
 
     price: list[float] = field(default_factory=list)
@@ -48,6 +48,8 @@ class Appraise:
     by_unit: bool = False
     total: Appraisal | None = None
     outputs: list[float] | None = None
+    own_losses: list[float] = field(default_factory=list)
+    """By site, if any has some."""
 
 
 @dataclass(frozen=True)

@@ -105,7 +105,10 @@ class Controller:
     def __init__(self, problem: Problem, settings: Settings, plan: Plan) -> None:
         self._problem, self._settings = problem, settings
         self._plan, self._scales = plan, plan.scales
-        self._stopping = Stopping(problem, plan.scales, settings.tolerance)
+        scales = plan.scales
+        if not problem.is_plain and len(problem.rows) == problem.resources:
+            scales = scales.within(problem.fleet)
+        self._stopping = Stopping(problem, scales, settings.tolerance)
         self._has_matrix = plan.learns_metric and len(problem.rows) > problem.resources
         self._is_automatic = plan.automatic or self._has_matrix
         total = plan.scales.power * len(problem.demand)
@@ -127,11 +130,15 @@ class Controller:
         step: tuple[StepControl, Tuning]
         if isinstance(known, MatrixStepControl):
             step = with_new_flows(known, before, self._problem, state.tuning, self._plan)
+        elif len(before.rows) == len(self._problem.rows) and before.units == self._problem.units:
+            step = known, state.tuning
         else:
-            step = self._first_step(state.tuning, round)
+            # The proximal rule's step suits its last phase only.
+            tuning = self._plan.method.tuning if self._plan.method.tuning.inertia else state.tuning
+            step = self._first_step(tuning, round)
         state.step_control, state.tuning = step
         state.oscillation.forget()  # A revision stirs up the mismatch, which is no oscillation.
-        state.oscillation.idle, state.rest = 0.0, None
+        state.oscillation.idle, state.rest, state.calm_since = 0.0, None, round
         state.distance = max(state.distance, 2.0)
 
     def _first_step(self, tuning: Tuning, round: int = 0) -> tuple[StepControl, Tuning]:

@@ -3,14 +3,17 @@
 They come from costs, limits, demand and the graphs. None needs the optimum.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from coordinator.planning.spectrum import Network
 from node.arrays import Array
+from node.costs.envelope import with_fixed_shape
 from node.costs.fleet import Fleet
+from node.costs.units import Unit
 from topologies.case import Case
 
 # The typical price is read at no less than this share of the units' ranges, since a marginal cost
@@ -44,6 +47,13 @@ class Scales:
         each = 1 / np.where(self.curvature > 0, self.curvature, np.inf)
         return np.bincount(self.fleet.owners, each, self.fleet.agents).astype(float)
 
+    def within(self, fleet: Fleet) -> "Scales":
+        """The same scales, for the same units within narrower limits."""
+        low, high = fleet.limits()
+        room = np.minimum((high - low).max(axis=1, initial=0.0), self.room)
+        curvature = np.where(room > 0, fleet.curvature(), np.inf)
+        return replace(self, fleet=fleet, curvature=curvature, room=room)
+
     def response_near(self, price: Array, width: float) -> Array:
         """Like `response`, for the units that move within `width` of `price`, where they move."""
         fleet = self.fleet
@@ -66,7 +76,10 @@ def output_per_price(output_change: Array, price_change: Array) -> Array:
 
 def measure_scales(case: Case) -> Scales:
     """Measure a case."""
-    fleet = Fleet([agent.units for agent in case.agents], case.resources, case.periods)
+    units: Sequence[Sequence[Unit]] = [agent.units for agent in case.agents]
+    if not case.is_convex:
+        units = [[with_fixed_shape(unit) for unit in own] for own in units]
+    fleet = Fleet(units, case.resources, case.periods)
     low, high = fleet.limits()
     total = _total_power(case, low, high)
     low = np.maximum(low, np.minimum(high, 0) - total)

@@ -56,6 +56,8 @@ class Stopping:
 
     def __init__(self, problem: Problem, scales: Scales, tolerance: float) -> None:
         self._scales, self._demand = scales, problem.demand.sum(axis=0)
+        self._is_ordered = len(problem.rows) == 1 and problem.own_losses is None
+        """Whether all units are paid the same one price."""
         self._relative = max(tolerance, _TIGHTEST_PRICE)
         """The relative error that prices may have."""
         total, margin = scales.power * scales.fleet.agents, 1.0
@@ -84,7 +86,7 @@ class Stopping:
             return spread / (self._relative * scale)
         if spread <= _SAME_PRICE * scale:
             return imbalance / self._allowed
-        if len(low) > 1:
+        if not self._is_ordered:
             error = imbalance + spread * float(self._agent_response.max())
         else:
             error = self._single_error(float(low[0]), float(high[0]), imbalance)
@@ -110,8 +112,7 @@ class Stopping:
 
     @cached_property
     def _slopes(self) -> Array:
-        families = self._scales.fleet.families
-        return np.concatenate([np.empty(0), *(family.slopes() for _, family in families)])
+        return self._scales.fleet.slopes()
 
     @cached_property
     def _response(self) -> Array:

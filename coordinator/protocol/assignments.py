@@ -26,7 +26,8 @@ def make_assignments(
     sender, receiver = wiring.sender.tolist(), wiring.receiver.tolist()
     carries = wiring.carries.tolist()
     imperfections = job.plan.method.imperfections
-    first = Problem.of_balances(monitor.case.demand, [agent.units for agent in case.agents])
+    demand = monitor.problem.demand[:, : case.resources]
+    first = Problem.of_balances(demand, [agent.units for agent in case.agents])
     changes = changes_between(first, monitor.problem)
     assignments = []
     for index, agent in enumerate(case.agents):
@@ -60,7 +61,7 @@ def make_assignments(
                 algorithm=algorithm,
                 trigger=trigger,
                 tuning=tuning,
-                demand=compact(monitor.case.demand[index].tolist()),
+                demand=compact(demand[index].tolist()),
                 units=None if case.sites else pack_units(agent.units),
                 sources=sources,
                 sinks=sinks,

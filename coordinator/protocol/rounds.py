@@ -131,6 +131,8 @@ class Rounds:
                 violation=max(part.violation for part in parts),
                 regret=sum(part.regret for part in parts),
             )
+            if any(part.losses for part in parts):
+                task.own_losses = [part.losses for part in parts]
         if task.by_unit:
             outputs = [each for report in self._talk.ordered() for each in outputs_in(report.state)]
             task.outputs = self._talk.problem.real_outputs(outputs)

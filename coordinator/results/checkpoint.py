@@ -88,6 +88,8 @@ class MonitorState(Struct):
     """The units' outputs at the verdict on `held`, if the judge asked for them."""
     skipped: Ints | None = None
     """How many of its sender's broadcasts each link was left out of, if any was."""
+    own_losses: list[float] = []
+    """By site, what its units lost at the last verdict, if any did."""
     revisions: Revisions = Revisions()
     """Those of the problem that the agents hold."""
     next_revisions: Revisions | None = None

@@ -37,6 +37,7 @@ class Moment(NamedTuple):
     state: MonitorState
     drift: float
     problem: Problem
+    allocation: Array
     optimum: Array
     resources: slice
     inner: Inner
@@ -55,6 +56,7 @@ class Trace:
         """Those that are followed."""
         self._followed = self.agents if len(case.agents) > FOLLOWED else slice(None)  # Quicker.
         self._has_shared_bus = any(len(agent.units) > 1 for agent in case.agents)
+        self._has_plain_cost = not case.sites and case.is_convex
         self._lost = ("lost",) if counts_lost else ()
         self._lay_out(RowLayout())
         self.rows = 0
@@ -91,7 +93,7 @@ class Trace:
         state, resources = moment.state, moment.resources
         seen, sent, optimum = state.seen, state.sent, moment.optimum[:, resources]
         prices, mismatch = seen.price[:, resources], seen.mismatch[:, resources]
-        allocation = seen.allocation[:, resources]
+        allocation = moment.allocation[:, resources]
         price, events = prices.mean(axis=0), self._wiring.events(sent)[:, :2]
         row = [
             moment.round,
@@ -115,9 +117,9 @@ class Trace:
         self.rows += 1
 
     def _cost(self, moment: Moment) -> float:
-        """Before round 1 the units have no outputs, and a horizon's cost is not the interval's."""
+        """NaN where the fleet's cost is not the interval's: a horizon's, or that of envelopes."""
         seen, fleet = moment.state.seen, moment.problem.fleet
-        if not moment.round or self._case.sites or fleet.resources != self._case.resources:
+        if not moment.round or not self._has_plain_cost or fleet.resources != self._case.resources:
             return math.nan
         outputs = moment.inner.outputs if seen.output is None else seen.output
         if outputs is None and not self._has_shared_bus:

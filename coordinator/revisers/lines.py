@@ -74,7 +74,7 @@ class LineLimits:
         return replace(posed, coefficients=coefficients)
 
     def review(
-        self, revisions: Revisions, seen: Observation, *, is_settled: bool
+        self, problem: Problem, revisions: Revisions, seen: Observation, *, is_settled: bool
     ) -> Revisions | None:
         added: list[Row] = []
         most = LINES_AT_ONCE if self._trees else _MOST_ADDED

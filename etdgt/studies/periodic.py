@@ -133,7 +133,7 @@ def _attempt(case: Case, settings: Settings, by_rule: bool) -> Attempt | None:
     late: list[str] = []
     deadline = 0.0
 
-    def stop_when_late(round_: int, *_: float) -> None:
+    def stop_when_late(round_: int, *_: object) -> None:
         nonlocal deadline
         if round_ == 0:
             deadline = time.process_time() + SECONDS

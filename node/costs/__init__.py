@@ -7,6 +7,7 @@ Every family finds, for each of its units,
 The paper's step 3 is inertia = 0, which needs a strongly convex F.
 
 Over several resources, a unit's feasible set is a `region`, which may hold a ramp and a `store`.
+A unit whose cost is not convex is `enveloped`: it answers on the `envelope` of its cost.
 
 Imports only `node.arrays` and `node.errors`.
 """

@@ -14,12 +14,13 @@ from node.costs.coupled import (
     CoupledQuadratic,
 )
 from node.costs.curve import Curves
+from node.costs.enveloped import Enveloped
 from node.costs.family import Family
 from node.costs.parabola import Parabolas, as_matrix
 from node.costs.ramped import RampedParabolas
 from node.costs.segments import Segments
 from node.costs.store import within_one_period
-from node.costs.units import Periods, Piecewise, Polynomial, Quadratic, Unit, remembers
+from node.costs.units import Periods, Piecewise, Polynomial, Quadratic, Unit, is_convex, remembers
 
 
 class Fleet:
@@ -51,6 +52,8 @@ class Fleet:
             own = [flat[row] for row in rows]
             if kind is RampedParabolas:
                 self.families.append((np.array(rows), RampedParabolas(own, resources, periods)))
+            elif kind is Enveloped:
+                self.families.append((np.array(rows), Enveloped(own, Fleet)))
             else:
                 self.families.append((np.array(rows), kind(own, resources)))
 
@@ -101,6 +104,10 @@ class Fleet:
         curvature = self.collect(lambda _, family: family.curvature()[:, None])[:, 0]
         return np.where(self._is_store, 0.0, curvature)
 
+    def slopes(self) -> Array:
+        """The marginal costs that stay the same over a stretch of some unit's output."""
+        return np.concatenate([np.empty(0), *(family.slopes() for _, family in self.families)])
+
     def crowd(self) -> Array:
         """By agent, the number of its units that are free to move, and at least 1."""
         low, high = self.limits()
@@ -144,6 +151,8 @@ def _parabolic(cost: Polynomial) -> bool:
 
 
 def _family(unit: Unit, resources: int) -> type[Family]:
+    if not is_convex(unit):
+        return Enveloped
     cost, constrained = unit.cost, is_tied(unit, resources)
     if isinstance(cost, Polynomial):
         if constrained:

@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from node.algorithm.agents import Agents
+from node.algorithm.problem.regret import regret
 from node.arrays import Array
-from node.costs.regret import regret
 from node.protocol.messages import Appraisal, Command, Finish, check_range
+from node.protocol.sites.limits import own_losses
 from node.protocol.sites.summary import exponent
 
 Appraiser = Callable[[Agents, Command], Appraisal]
@@ -28,9 +29,10 @@ def appraise_site(agents: Agents, command: Command) -> Appraisal:
     fleet, output = agents.problem.fleet, agents.state.output
     low, high = fleet.limits()
     found.rise, found.fall = _rounded_up(high - output), _rounded_up(output - low)
+    found.losses = own_losses(agents.problem, output)
     if isinstance(command, Finish) and command.price:
         price = np.array(command.price)
-        found.regret = regret(fleet, output, price, command.inertia, command.reach)
+        found.regret = regret(agents.problem, output, price, command.inertia, command.reach)
         check_range([found.regret])
     else:
         found.cost = 0

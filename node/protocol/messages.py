@@ -157,7 +157,7 @@ class Appraisal(Message):
     """What an agent's units cost, and their largest breach of a limit.
 
     A site gives its cost and `regret` only after `Finish`. It adds, by resource and rounded up, how
-    far its output could still `rise` and `fall`.
+    far its output could still `rise` and `fall`, and what its units' own `losses` take.
     """
 
     cost: Number
@@ -165,12 +165,13 @@ class Appraisal(Message):
     regret: Number = 0
     rise: list[Exponent] = []
     fall: list[Exponent] = []
+    losses: Number = 0
 
 
 class Span(Message):
     """Bounds from below and above on the `least` and the `most` that a site can give, by resource.
 
-    `cost` is given only when all resources are pinned.
+    `cost` and `losses` are given only when all resources are pinned.
 
     Once a feed has changed the scales of the units, `units` gives their new summary.
     """
@@ -179,6 +180,7 @@ class Span(Message):
     most: tuple[list[float], list[float]]
     cost: Number = 0
     units: list[UnitSummary] | None = None
+    losses: Number = 0
 
 
 class Report(Message, tag=2):
@@ -312,6 +314,9 @@ class PackedUnit(Message):
     constraints: list[tuple[list[Number], Number]] = []
     ramp: Ramp | None = None
     storage: Storage | None = None
+    loss_coefficient: Annotated[float, Meta(ge=0, le=LARGEST)] = 0
+    prohibited: list[tuple[Number, Number]] = []
+    optional: bool = False
 
 
 class PackedPart(Message):

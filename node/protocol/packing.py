@@ -14,7 +14,7 @@ from node.algorithm.rules.tracking import Algorithm, Surplus, Tracking
 from node.algorithm.rules.triggers import TRIGGERS, Trigger
 from node.algorithm.tree.sweeps import Tree
 from node.algorithm.tuning import Tuning
-from node.costs.units import Cost, Piecewise, Polynomial, Quadratic, Unit, ramp_of
+from node.costs.units import Cost, Piecewise, Polynomial, Quadratic, Unit, Valve, ramp_of, valve_of
 from node.protocol.local_inputs import LocalInputs
 from node.protocol.messages import Assign, PackedPart, PackedPlugin, PackedUnit
 
@@ -31,6 +31,8 @@ def pack_units(units: Sequence[Unit]) -> list[PackedUnit] | None:
         match unit.cost:
             case Polynomial(coefficients, exponential):
                 kind, rows = _POLYNOMIAL, [coefficients, exponential or ()]
+                if valve := valve_of(unit):
+                    rows.append([valve.amplitude, valve.frequency, valve.origin or 0.0])
             case Piecewise(points):
                 kind, rows = _PIECEWISE, [*points]
             case Quadratic(matrix, linear, constant):
@@ -40,7 +42,10 @@ def pack_units(units: Sequence[Unit]) -> list[PackedUnit] | None:
         constraints = [(as_floats(row), float(bound)) for row, bound in unit.constraints]
         cost = [as_floats(row) for row in rows]
         low, high = as_floats(unit.min), as_floats(unit.max)
-        packed.append(PackedUnit(kind, cost, low, high, constraints, ramp_of(unit), unit.storage))
+        own = PackedUnit(kind, cost, low, high, constraints, ramp_of(unit), unit.storage)
+        own.loss_coefficient, own.optional = float(unit.loss_coefficient) or 0, unit.optional
+        own.prohibited = [(float(start), float(end)) for start, end in unit.prohibited]
+        packed.append(own)
     return packed
 
 
@@ -48,10 +53,11 @@ def unpack_unit(packed: PackedUnit) -> Unit:
     """The unit again. Raises ValueError if the numbers do not fit their kind."""
     cost: Cost
     match packed.kind, packed.cost:
-        case kind, [coefficients, []] if kind == _POLYNOMIAL:
-            cost = Polynomial(coefficients)
-        case kind, [coefficients, [scale, shift, width]] if kind == _POLYNOMIAL:
-            cost = Polynomial(coefficients, (scale, shift, width))
+        case kind, [coefficients, [] | [_, _, _] as term, *ripple] if kind == _POLYNOMIAL:
+            exponential = (term[0], term[1], term[2]) if term else None
+            cost = Polynomial(
+                coefficients, exponential, valve=Valve(*ripple[0]) if ripple else None
+            )
         case kind, points if kind == _PIECEWISE:
             cost = Piecewise([(output, value) for output, value in points])
         case kind, [[constant], linear, *matrix] if kind == _QUADRATIC:
@@ -60,7 +66,15 @@ def unpack_unit(packed: PackedUnit) -> Unit:
             raise ValueError("unknown kind of cost")
     low, high = as_limit(packed.min), as_limit(packed.max)
     return Unit(
-        cost, low, high, constraints=packed.constraints, ramp=packed.ramp, storage=packed.storage
+        cost,
+        low,
+        high,
+        constraints=packed.constraints,
+        ramp=packed.ramp,
+        storage=packed.storage,
+        loss_coefficient=packed.loss_coefficient,
+        prohibited=packed.prohibited,
+        optional=packed.optional,
     )
 
 

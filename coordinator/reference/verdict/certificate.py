@@ -2,7 +2,7 @@
 
     cost − optimum ≤ Σ rᵢ + λᵀ(Σ w − Σ d)
 
-where rᵢ is an agent's regret; see `node.costs.regret`.
+where rᵢ is an agent's regret; see `node.algorithm.problem.regret`.
 """
 
 from coordinator.reference.verdict.comparison import beyond, infeasibility

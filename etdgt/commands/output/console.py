@@ -13,6 +13,7 @@ import click
 from coordinator.engines.hooks import Hooks
 from coordinator.loop.records import Progress
 from coordinator.results.intervals import Interval
+from coordinator.revisers.reviser import Search
 from etdgt.progress import BAR_EVERY, Log, Show, at_most_every, progress_bar
 from topologies.case import Case
 
@@ -54,15 +55,27 @@ def _by_round(show: Show) -> Progress:
     """The bar fills by decades of residual, or by rounds when their number is fixed."""
     furthest = 1e-9
 
-    def progress(round_: int, rounds: int, distance: float) -> None:
+    def progress(round_: int, rounds: int, distance: float, search: Search | None) -> None:
         nonlocal furthest
-        if round_ and math.isfinite(distance):
+        if search and search.bounds:
+            done = search.dispatches / (search.dispatches + len(search.waiting))
+            show(done, lambda: f"round {round_:,}: {_describe(search)}")
+        elif round_ and math.isfinite(distance):
             decades = math.log10(max(distance, 1))
             furthest = max(furthest, decades)
             share = round_ / rounds if rounds else 1 - decades / furthest
             show(share, lambda: f"round {round_:,}: residual is {distance:.2g} × tolerance")
 
     return progress
+
+
+def _describe(search: Search) -> str:
+    _, lower, upper = search.bounds[-1]
+    best = f"the best costs {upper:,.2f}" if math.isfinite(upper) else "none is allowed yet"
+    return (
+        f"{search.dispatches:,} dispatches done and {len(search.waiting):,} waiting; {best}, and "
+        f"none can cost below {lower:,.2f}"
+    )
 
 
 def _by_interval(log: Log, show: Show, count: int) -> Callable[[Interval], None]:

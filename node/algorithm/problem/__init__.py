@@ -1,5 +1,6 @@
 """What the agents solve.
 
 `model` is the problem itself, and a `change` turns one into the next. `dispatch` answers its
-prices, with the inertia that the `metric` of its rows gives each unit.
+prices, with the inertia that the `metric` of its rows gives each unit. `regret` says how far
+some outputs are from the best answer.
 """

@@ -39,7 +39,8 @@ class Change(Struct, array_like=True):
     """What is new for one agent. What is empty stays as it is. None of it is a price or an output.
 
     `rows` are added to the problem's. `demand`, `limits` and `coefficients` replace the agent's
-    whole, with those rows and their flows included. Coefficients go unit after unit.
+    whole, with those rows and their flows included. Coefficients go unit after unit, and any
+    `own_losses` come with the first of them.
     """
 
     demand: list[Number] = []
@@ -48,6 +49,7 @@ class Change(Struct, array_like=True):
     outlook: Outlook | None = None
     rows: list[Row] = []
     coefficients: list[Number] = []
+    own_losses: list[Number] = []
 
 
 def changes_between(before: Problem, after: Problem, tuning: Tuning | None = None) -> list[Change]:
@@ -69,6 +71,9 @@ def changes_between(before: Problem, after: Problem, tuning: Tuning | None = Non
             coefficients = _coefficients_of(after, agent)
             if before.is_plain or not np.array_equal(coefficients, _coefficients_of(before, agent)):
                 change.coefficients = compact(coefficients.ravel().tolist())
+            if before.is_plain and after.own_losses is not None:
+                own = slice(after.first_units[agent], after.first_units[agent + 1])
+                change.own_losses = compact(after.own_losses[own, 0].tolist())
         changes.append(change)
     return changes
 
@@ -92,7 +97,10 @@ def changed(problem: Problem, changes: Sequence[Change]) -> Problem:
     outlook = next((change.outlook for change in changes if change.outlook), None)
     periods = outlook.periods if outlook else problem.periods
     coefficients = _changed_coefficients(problem, changes, units, len(rows))
-    after = Problem(rows, demand, units, coefficients, periods)
+    own_losses = problem.own_losses
+    if told := [loss for change in changes for loss in change.own_losses]:
+        own_losses = np.reshape(told, (len(problem.is_real), 1))
+    after = Problem(rows, demand, units, coefficients, periods, own_losses)
     if not (outlook or any(change.limits for change in changes)):
         after.use_fleet(problem.fleet)
     return after

@@ -37,7 +37,7 @@ class Dispatch:
         if not fleet.size:
             return self._nothing
         by_unit = inertia * self._inertia_shape if inertia else self._own_inertia
-        self.output = fleet.respond(problem.unit_prices(price), by_unit, self._previous)
+        self.output = problem.respond(price, by_unit, self._previous)
         self._best_at = None if inertia else price
         return problem.allocation(self.output)
 

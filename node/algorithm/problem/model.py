@@ -18,8 +18,14 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from node.arrays import LARGEST, Array, Flags, Ints, Number
+from node.costs.envelope import with_fixed_shape
 from node.costs.fleet import Fleet
-from node.costs.units import Periods, Unit
+from node.costs.units import Periods, Unit, is_convex
+
+# The most of a unit's curvature and inertia that a negative price on its losses may cancel.
+_MOST_CANCELLED = 0.9
+# Keeps a fixed unit's divisor above zero.
+_NEXT_TO_NOTHING = 1e-75
 
 Index = Annotated[int, Meta(ge=0)]
 
@@ -47,6 +53,9 @@ class Problem:
     `demand` is each agent's share of b. `units` are by agent, with any flows last and in the order
     of their rows. `coefficients` has each unit's entry in each row, which multiplies its output of
     that row's resource. It is None in the usual case: only balances, and a 1 throughout.
+
+    A unit with `own_losses` B adds B·w² less to the balance. A unit whose cost is not convex stands
+    for the envelope of that cost within its limits.
     """
 
     rows: tuple[Row, ...]
@@ -54,6 +63,7 @@ class Problem:
     units: Sequence[Sequence[Unit]]
     coefficients: Array | None = None
     periods: Periods | None = None
+    own_losses: Array | None = None
 
     @classmethod
     def of_balances(
@@ -61,7 +71,12 @@ class Problem:
     ) -> "Problem":
         """The problem in which supply must only meet the demand for each resource."""
         rows = tuple(Row(resource) for resource in range(demand.shape[1]))
-        return cls(rows, np.array(demand, float, order="C"), units, None, periods)
+        flat = [unit for own in units for unit in own]
+        if not all(map(is_convex, flat)):
+            units = [[with_fixed_shape(unit) for unit in own] for own in units]
+        losses = np.array([[unit.loss_coefficient] for unit in flat], float)
+        demand = np.array(demand, float, order="C")
+        return cls(rows, demand, units, None, periods, losses if losses.any() else None)
 
     @property
     def is_plain(self) -> bool:
@@ -134,8 +149,40 @@ class Problem:
             return self.fleet.spread(price)
         return self.by_resource(self.coefficients * self.fleet.spread(price))
 
+    def respond(self, price: Array, inertia: Array | None, previous: Array) -> Array:
+        """Each unit's best output at its agent's prices of the rows; see `node.costs`."""
+        prices = self.unit_prices(price)
+        if self.own_losses is not None:
+            prices, inertia = self.with_own_losses(
+                prices, self.fleet.spread(price), inertia, previous
+            )
+        return self.fleet.respond(prices, inertia, previous)
+
+    def with_own_losses(
+        self, prices: Array, balance_price: Array, inertia: Array | None, previous: Array
+    ) -> tuple[Array, Array]:
+        """The units' prices and inertia, changed so that they also pay for what they lose.
+
+        The payment x·B·w² is a parabola, as an inertia is. At a negative price it is concave, and
+        counts in the inertia only so far as the whole stays convex.
+        """
+        inertia = np.zeros_like(previous) if inertia is None else inertia
+        if self.own_losses is None:
+            return prices, inertia
+        bend = 2 * self.own_losses * balance_price
+        least = -_MOST_CANCELLED * (self._curvature + inertia)
+        return prices - bend * previous, inertia + np.maximum(bend, least) + _NEXT_TO_NOTHING
+
+    def marginal_coefficients(self, output: Array) -> Array:
+        """What one more unit of output adds to each row."""
+        return (
+            self.matrix if self.own_losses is None else self.matrix - 2 * self.own_losses * output
+        )
+
     def allocation(self, output: Array) -> Array:
         """ΣAᵤwᵤ: what each agent adds to each row, given its units' outputs."""
+        if self.own_losses is not None:
+            return self.fleet.total((self.matrix - self.own_losses * output) * output)
         if self.coefficients is None:
             return self.fleet.total(output)
         by_unit = self.coefficients * output.take(self.resource_of_row, axis=1)
@@ -144,6 +191,10 @@ class Problem:
     def by_resource(self, by_row: Array) -> Array:
         """A table of units and rows, with the rows of each resource added up."""
         return _sums(self._cells_by_resource, by_row, (len(by_row), self.resources))
+
+    @cached_property
+    def _curvature(self) -> Array:
+        return self.fleet.curvature()[:, None]
 
     @cached_property
     def _cells_by_agent(self) -> Ints:

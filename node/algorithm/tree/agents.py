@@ -90,19 +90,21 @@ class TreeAgents:
         if not problem.fleet.size:
             self._hold(question.price, self.state.output)
             return self._end(question) if question.ending else NOTHING
-        prices = self._unit_prices(question.price)
-        output = problem.fleet.respond(prices, self._inertia, self._anchors)
+        prices, inertia = self._terms(self._unit_prices(question.price), question.price)
+        output = problem.fleet.respond(prices, inertia, self._anchors)
         self._hold(question.price, output)
         if question.ending:
             return self._end(question)
         nudges = _NUDGE * self._range * self._stiffness
-        response = response_of(problem, prices, self._inertia, self._anchors, output, nudges)
+        response = response_of(problem, prices, inertia, self._anchors, output, nudges)
         response = self.weights[:, None] * response
         return Sums(
             supply=self.state.allocation.sum(axis=0),
             response=(response + response.T) / 2,
             movement=float(abs(output - self._anchors)[self._is_anchored].max(initial=0.0)),
-            along=EMPTY if direction is None else self._probe(prices, direction, question.probes),
+            along=EMPTY
+            if direction is None
+            else self._probe(question.price, direction, question.probes),
             free_response=self._free_response() if direction is None else EMPTY,
             demand=EMPTY,
         )
@@ -162,13 +164,23 @@ class TreeAgents:
         """As `Problem.unit_prices`, where all agents have the same price."""
         return self.problem.by_resource(self.problem.matrix * price)
 
-    def _probe(self, prices: Array, direction: Array, probes: Sequence[float]) -> Array:
-        moves, weighted = self._unit_prices(direction), self._unit_prices(self.weights * direction)
+    def _terms(self, prices: Array, price: Array) -> tuple[Array, Array]:
+        """The units' `prices` and inertia, with their own losses at the `price` of the rows."""
+        return self.problem.with_own_losses(prices, price, self._inertia, self._anchors)
+
+    def _probe(self, price: Array, direction: Array, probes: Sequence[float]) -> Array:
+        problem, prices, moves = (
+            self.problem,
+            self._unit_prices(price),
+            self._unit_prices(direction),
+        )
+        weighted = self._unit_prices(self.weights * direction)
         along = []
         for length in probes:
-            at_probe = prices + length * moves
-            output = self.problem.fleet.respond(at_probe, self._inertia, self._anchors)
-            along.append((weighted * output).sum())
+            terms = self._terms(prices + length * moves, price + length * direction)
+            output = problem.fleet.respond(*terms, self._anchors)
+            lost = 0.0 if problem.own_losses is None else direction * problem.own_losses * output
+            along.append(((weighted - lost) * output).sum())
         return np.array(along)
 
     def _free_response(self) -> Array:

@@ -14,7 +14,7 @@ def response_of(
     problem: Problem, prices: Array, inertia: Array, anchors: Array, output: Array, nudges: Array
 ) -> Array:
     """H, given each unit's prices and its `output` at them. `nudges` are small changes of price."""
-    resources, matrix = problem.resource_of_row, problem.matrix
+    resources, matrix = problem.resource_of_row, problem.marginal_coefficients(output)
     slopes = np.zeros(output.shape)
     response = np.zeros((len(resources), len(resources)))
     for units, family in problem.fleet.families:

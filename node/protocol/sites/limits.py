@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from node.algorithm.problem.model import Problem
 from node.arrays import Array
 from node.costs.fleet import Fleet, is_tied
 from node.costs.units import NO_COST, Unit
@@ -17,22 +18,32 @@ _FAR = 1e4
 _PLAY = 1e-9
 
 
-def span(fleet: Fleet, output: Array, grain: float) -> Span:
-    """Bounds on the least and the most that the units can give together.
+def own_losses(problem: Problem, output: Array) -> float:
+    """What the units lose of these outputs. With none, it is an integer, which is shorter."""
+    return 0 if problem.own_losses is None else float((problem.own_losses * output**2).sum())
+
+
+def span(problem: Problem, output: Array, grain: float) -> Span:
+    """Bounds on the least and the most that the units can deliver together, after their losses.
 
     They are multiples of `grain`. With none, they bound the room on either side of the `output`
     by two powers of two, and so say what an `Appraisal` does.
     """
-    low, high = fleet.limits()
-    least, most = low.sum(axis=0), high.sum(axis=0)
+    low, high = problem.fleet.limits()
+    least, most = _delivered(problem, low), _delivered(problem, high)
     if grain:
         return Span(_on_grid(least, grain), _on_grid(most, grain))
-    start = np.clip(output, low, high).sum(axis=0)
+    start = _delivered(problem, np.clip(output, low, high))
     rise, fall = _power_above(most - start), _power_above(start - least)
     return Span(
         ((start - fall).tolist(), (start - fall / 2).tolist()),
         ((start + rise / 2).tolist(), (start + rise).tolist()),
     )
+
+
+def _delivered(problem: Problem, output: Array) -> Array:
+    total: Array = output.sum(axis=0)
+    return total if np.isinf(total).any() else total - own_losses(problem, output)
 
 
 def _on_grid(values: Array, grain: float) -> tuple[list[float], list[float]]:

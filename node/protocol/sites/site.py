@@ -49,6 +49,8 @@ class Site:
         self._demand: list[float] = []
         """What the latest `Survey` is to be told."""
         self._allocation: list[float] = []
+        self._losses = 0.0
+        """What the units' own losses take of that allocation."""
         self._outputs: Array = np.zeros(0)
         """The set-point to be, if the interval is announced, in all and by unit."""
         self._notice = ""
@@ -118,15 +120,20 @@ class Site:
         state = agents.state
         if isinstance(command, messages.Survey):
             report.demand = self._demand
-            report.span = limits.span(agents.problem.fleet, state.output, command.grain)
+            report.span = limits.span(agents.problem, state.output, command.grain)
             if self.summary is not self._data.summary:
                 report.span.units = self.summary.units
             if command.sides and all(command.sides):
                 report.span.cost = agents.problem.fleet.cost(self._outputs)
+                report.span.losses = self._losses
         elif isinstance(command, messages.Announce) and self.is_live:
             report.waited = self.waited(now)
         elif report.state:
-            self._allocation, self._outputs = state.allocation[0].tolist(), state.output.copy()
+            self._outputs, self._losses = (
+                state.output.copy(),
+                limits.own_losses(agents.problem, state.output),
+            )
+            self._allocation = (state.allocation[0] + self._losses).tolist()
 
     def tell(self, notice: str) -> None:
         """Give the owner a notice, unless it is the last one again."""
@@ -173,7 +180,9 @@ class Site:
         units = self._data.units_at(self.taken)
         self._outputs, pinned = limits.pin(units, agents.state.output, sides)
         self._allocation = self._outputs.sum(axis=0).tolist()
-        self._demand = np.where(sides, self._allocation, agents.problem.demand[0]).tolist()
+        self._losses = limits.own_losses(agents.problem, self._outputs)
+        delivered = np.subtract(self._allocation, self._losses)
+        self._demand = np.where(sides, delivered, agents.problem.demand[0]).tolist()
         return Change(self._demand, pinned)
 
     def _announce(self, command: messages.Announce, agents: Agents) -> None:
@@ -209,7 +218,7 @@ class Site:
         memory = messages.Memory(command.interval, self._agents, command.held)
         if is_dispatched:
             memory.demand, _ = self._data.unpack(self.taken)
-            memory.output = self._allocation
+            memory.output = np.subtract(self._allocation, self._losses).tolist()
         elif self.memory:
             memory.demand, memory.output = self.memory.demand, self.memory.output
         self.memory, self._snapshot = memory, agents.save()

@@ -16,7 +16,7 @@ def summarise(units: Sequence[Unit], resources: int) -> list[UnitSummary]:
         return []
     fleet = Fleet([units], resources)
     low, high = fleet.limits()
-    curvature = fleet.collect(lambda _, family: family.curvature()[:, None])[:, 0]
+    curvature = fleet.curvature()
     # Where a cost curves, the curvature tells how its price rises from the start.
     start = np.clip(0, low, high)
     with np.errstate(invalid="ignore"):

@@ -8,8 +8,8 @@ from coordinator.job import make_job
 from coordinator.protocol import gossip_rounds
 from coordinator.reference.verdict.certificate import certify
 from coordinator.settings import Settings
+from node.algorithm.problem.regret import regret
 from node.costs.fleet import Fleet
-from node.costs.regret import regret
 from node.protocol.local_inputs import LocalInputs
 from tests.support import methods
 from tests.support.memory_network import MemoryNetwork
