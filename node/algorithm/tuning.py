@@ -13,7 +13,7 @@ class Tuning(NamedTuple):
     trigger's thresholds. `thresholds`, of price and mismatch, replace a scheduled trigger's.
     """
 
-    step: Number
+    step: float  # Not a `Number`: a user may give any step, to see it diverge.
     inertia: Number = 0.0
     slack: Number = 1.0
     lead: Number = 0.0

@@ -16,7 +16,7 @@ import numpy as np
 from node.arrays import Array
 from node.errors import InputError
 from topologies.checks.limits import MAX_PROFILE_ROWS
-from topologies.checks.values import ADD_OPTIONS, at, listing, show
+from topologies.checks.values import at, listing, show
 from topologies.formats.sheets.cells import Table, Wanted
 from topologies.formats.sheets.find import open_table
 from topologies.formats.sheets.findings import as_option
@@ -193,12 +193,12 @@ def _fits(column: Array, role: str, periods: int) -> bool:
 
 
 def _refusal(name: str, role: str, generators: Sequence[str], rows: int) -> InputError:
-    way_out = f"Give --demand a total for each of its {rows:,} rows, or ignore it"
+    way_out = f"Give --demand a total for each of its {rows:,} rows, or pass it over"
     if role.startswith("ramp"):
-        way_out = "Give each unit one ramp, or ignore it"
+        way_out = "Give each unit one ramp, or pass it over"
     return InputError(
-        f"{name} makes the {role} of {_names(generators)} change with time. {way_out} if it does "
-        f"not matter to you. {ADD_OPTIONS}{as_option('--column', 'ignore', name)}"
+        f"{name} makes the {role} of {_names(generators)} change with time. {way_out} with "
+        f"{as_option('--column', 'ignore', name)} if it does not matter to you."
     )
 
 
