@@ -50,9 +50,9 @@ def waste_warning(wasted: Mapping[str, float], case: Case, tolerance: float) -> 
 
 def with_schedules(result: Result, case: Case, outputs: Sequence[float]) -> Result:
     """The result of a single case, with the charge of its stores in each period."""
-    if not outputs:
+    found = courses(case, np.reshape(outputs, (-1, case.resources))) if outputs else {}
+    if not found:
         return result
-    found = courses(case, np.reshape(outputs, (-1, case.resources)))
     wasted = np.sum([each.wasted for each in found.values()], axis=0).tolist()
     by_period = {f"period {number}": energy for number, energy in enumerate(wasted, 1)}
     warning = waste_warning(by_period, case, result.settings.tolerance)
