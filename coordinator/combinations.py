@@ -128,6 +128,8 @@ LOSS = Feature("--loss", "loss", when=bool)
 DELAY = Feature("--delay", "delay", when=bool)
 OUTAGES = Feature("--outages", "outages")
 NO_REPAIR = Feature("--no-repair", "no_repair")
+ATTACK = Feature("--attack", "attack")
+TRANSCRIPT = Feature("--transcript", "transcript")
 
 # The case.
 SITES = Feature(
@@ -195,6 +197,9 @@ STACK = Feature("--stack", "stack")
 HTTP = Feature("--http", "http")
 AGENT = Feature("--agent", "agent")
 FEED = Feature("--feed", "feed")
+TRANSCRIPT_FILE = Feature(
+    "--transcript on the command line", "transcript_file", called="--transcript"
+)
 OUT = Feature("--out", "out")
 OUT_UNDER = Feature("--out-under", "out_under")
 
@@ -219,8 +224,14 @@ RULES = (
     ),
     Clash(
         TREE,
-        [LOSS, DELAY, OUTAGES, NO_REPAIR],
-        "It needs exact sums, so every message must arrive before the next is sent.",
+        [LOSS, DELAY, OUTAGES, NO_REPAIR, ATTACK],
+        "It needs exact sums, so every message must arrive intact before the next is sent.",
+        "Choose et-dgt or ddgt.",
+    ),
+    Clash(
+        TREE,
+        [TRANSCRIPT],
+        "A transcript lists an update rule's variables, and the tree sends questions and sums.",
         "Choose et-dgt or ddgt.",
     ),
     Clash(
@@ -337,8 +348,8 @@ RULES = (
     ),
     Clash(
         PACED,
-        [LOSS, DELAY, OUTAGES, NO_REPAIR],
-        "Imperfect links are counted in rounds, and paced agents do not keep their rounds in step.",
+        [LOSS, DELAY, OUTAGES, NO_REPAIR, ATTACK, TRANSCRIPT],
+        "What a link does is counted in rounds, and paced agents do not keep their rounds in step.",
         "Use --sync lockstep.",
     ),
     Clash(
@@ -346,6 +357,12 @@ RULES = (
         [OUTAGES],
         "Outages are timed in rounds, which a live network counts afresh when its members change.",
         "Use --loss with a burst length, or run without --live.",
+    ),
+    Clash(
+        LIVE,
+        [TRANSCRIPT],
+        "A live network never ends, so it keeps no record of its rounds.",
+        "Run without --live.",
     ),
     Clash(
         PROFILE,
@@ -396,6 +413,12 @@ RULES = (
         [LIVE],
         "The page follows a live network.",
         "For any other run, give --out, and draw it with `etdgt report`.",
+    ),
+    Need(
+        TRANSCRIPT_FILE,
+        [OUT, OUT_UNDER],
+        "It writes transcript.csv in the run's folder.",
+        "Give --out a new folder.",
     ),
     Clash(OUT, [OUT_UNDER], "Each says where the results go.", "Give one of them."),
     Need(

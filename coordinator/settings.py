@@ -13,6 +13,7 @@ from coordinator.combinations import check_combination
 from coordinator.link_options import READERS, is_number, read_delay, read_loss, read_outage_table
 from node.algorithm.links.loss_schedule import Imperfections
 from node.algorithm.plugins.loading import Part, Plugin, parameters
+from node.algorithm.rules.attacks import Attack
 from node.algorithm.rules.tracking import Algorithm
 from node.algorithm.rules.triggers import Trigger
 from node.errors import InputError
@@ -28,7 +29,7 @@ OurTrigger = Geometric | Literal["adaptive"]
 
 ALGORITHMS: tuple[AlgorithmName, ...] = get_args(AlgorithmName)
 SYNCS: tuple[Sync, ...] = get_args(Sync)
-BASES: dict[str, type[Part]] = {"algorithm": Algorithm, "trigger": Trigger}
+BASES: dict[str, type[Part]] = {"algorithm": Algorithm, "trigger": Trigger, "attack": Attack}
 """The options that can be a user's own class, and what it must subclass."""
 
 
@@ -60,6 +61,13 @@ def parse_trigger(text: str) -> OurTrigger | Plugin:
         f"trigger is {text!r}; give adaptive, geometric:E,RHO as in geometric:0.35,0.91, or "
         "your own class as FILE.py:NAME."
     )
+
+
+def parse_attack(text: object) -> Plugin:
+    """Read FILE.py:NAME."""
+    if isinstance(text, str) and (plugin := Plugin.parse(text)):
+        return plugin
+    raise InputError(f"attack is {text!r}; give your own subclass of etdgt.Attack as FILE.py:NAME.")
 
 
 class _Unset(float):
@@ -187,6 +195,16 @@ class Settings:
             bool, None, "Receivers only hold the last value, and make up for no lost or late one."
         ),
     )
+    attack: Attack | Plugin | None = field(
+        default=None,
+        metadata=_option(
+            parse_attack, "FILE.py:NAME", "Your own class that alters messages on their way."
+        ),
+    )
+    transcript: bool = field(
+        default=False,
+        metadata=_option(bool, None, "Keep every message as it was delivered, in transcript.csv."),
+    )
     run_seed: int = field(
         default=0,
         metadata=_option(int, "N", "The seed of all chance during a run. --seed is the graph's."),
@@ -204,7 +222,7 @@ class Settings:
         for name, base in BASES.items():
             if isinstance(value := getattr(self, name), base):
                 object.__setattr__(self, name, Plugin.of(value))
-            elif isinstance(value, type | Algorithm | Trigger):
+            elif isinstance(value, type | Part):
                 raise InputError(
                     f"{name} is {value!r}; give an instance of a subclass of etdgt.{base.__name__}."
                 )
@@ -221,8 +239,9 @@ class Settings:
             if value is not None and not (isinstance(value, Integral) and _positive(value)):
                 raise InputError(f"{name} is {value!r}; give a whole number, 1 or more.")
         self._check_horizon()
-        if not isinstance(self.line_limits, bool):
-            raise InputError(f"line_limits is {self.line_limits!r}; give True or False.")
+        for name in "line_limits", "no_repair", "transcript":
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"{name} is {value!r}; give True or False.")
         self._check_seed()
         self._read_link_options()
         check_combination(**vars(self))
@@ -238,8 +257,8 @@ class Settings:
         for name, read in READERS.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, read(value))
-        if not isinstance(self.no_repair, bool):
-            raise InputError(f"no_repair is {self.no_repair!r}; give True or False.")
+        if not isinstance(self.attack, Plugin | None):
+            object.__setattr__(self, "attack", parse_attack(self.attack))
 
     def _check_horizon(self) -> None:
         horizon = self.horizon
@@ -329,7 +348,7 @@ def with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:
         if built:
             offer = f"Your classes take {', '.join(sorted(known)) or 'no arguments'}."
         else:
-            offer = "It is for a class that --trigger or --algorithm names."
+            offer = "It is for a class that --trigger or --algorithm names, or --attack."
         raise InputError(f"nothing takes the setting {', '.join(unknown)}. {offer}")
     return replace(settings, **built)
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = [  # noqa: F405
     "Agent",
     "Algorithm",
+    "Attack",
     "Case",
     "Comparison",
     "ConvexCost",

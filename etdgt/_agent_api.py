@@ -1,6 +1,7 @@
 """The public names that a user's file needs inside a node, which loads nothing else of the API."""
 
 from etdgt._site import Site as Site
+from node.algorithm.rules.attacks import Attack as Attack
 from node.algorithm.rules.tracking import Algorithm as Algorithm
 from node.algorithm.rules.triggers import Trigger as Trigger
 from node.algorithm.state import Now as Now

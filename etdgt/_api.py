@@ -108,7 +108,7 @@ def simulate(case: Case, settings: Settings, hooks: Hooks) -> Result:
 def run(case: Case, settings: Settings, hooks: Hooks) -> Result:
     """As `simulate`, but with one OS process per agent, and measured bytes.
 
-    A `ConvexCost`, `Trigger` or `Algorithm` reaches the nodes by a fork of this process, never over
-    the wire.
+    A `ConvexCost`, `Trigger`, `Algorithm` or `Attack` reaches the nodes by a fork of this process,
+    never over the wire.
     """
     return launcher.run(case, settings, hooks)

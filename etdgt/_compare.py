@@ -8,6 +8,7 @@ from typing import Any, Literal
 from coordinator.engines.hooks import Hooks
 from coordinator.job import with_profile
 from etdgt.studies.comparison.results import Comparison
+from node.algorithm.rules.attacks import Attack
 from node.errors import InputError
 from topologies.case import Case, WeightRule
 from topologies.checks.values import show
@@ -31,6 +32,7 @@ def compare(
     delay: int | tuple[int, int] | str | None = None,
     outages: str | Path | Sequence[Sequence[object]] | None = None,
     no_repair: bool = False,
+    attack: Attack | str | None = None,
     run_seed: int = 0,
     graph: str | Path | None = None,
     weights: WeightRule | None = None,
@@ -49,8 +51,8 @@ def compare(
         case: A `Case`, or a name or path, which it must be to change its graph, weights or seed.
         rows: Each is a name such as "ddgt+auto", options such as "--trigger adaptive", or a dict
             of `run`'s keywords, to which "name" adds a label. The first is the baseline.
-        vary: Values of step, tolerance, demand, seed, loss, delay, outages, no_repair, run_seed,
-            horizon or an argument of a row's own class, by name. Every combination runs.
+        vary: Values of step, tolerance, demand, seed, loss, delay, outages, no_repair, attack,
+            run_seed, horizon or an argument of a row's own class, by name. Every combination runs.
         out: A folder for every run, the tables and the figures. Give it again to carry on.
         style: A matplotlib style for the figures, as a file or a name.
 
@@ -103,6 +105,7 @@ def compare(
             "delay": delay,
             "outages": outages,
             "no_repair": no_repair,
+            "attack": attack,
             "run_seed": run_seed,
         },
     )

@@ -11,8 +11,10 @@ from coordinator.job import Job
 from coordinator.loop.interval_loop import IntervalLoop, MakeSource, make_loop, source_of_case
 from coordinator.loop.records import Progress, Records
 from coordinator.protocol.status import Status
+from coordinator.results.archive import TRANSCRIPT
 from coordinator.results.folder import RunFolder, claim
 from coordinator.results.intervals import Interval, Journal
+from coordinator.results.transcript import Transcript, TranscriptWriter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,8 +52,22 @@ class Hooks:
             if folder:
                 folder.warn, journal = self.log, folder.journal or journal
                 stack.callback(folder.catch_up, is_last_chance=True)
-            records = Records(rounds, self.progress, journal, finished, _now, self.keeps_memory)
+            transcript = _transcript(job, folder, stack) if job.settings.transcript else None
+            records = Records(
+                rounds, self.progress, journal, finished, _now, transcript, self.keeps_memory
+            )
             yield folder, make_loop(job, records, make_source)
+
+
+def _transcript(job: Job, folder: RunFolder | None, stack: ExitStack) -> TranscriptWriter:
+    """A folder gets its transcript.csv when the run ends, as it does its other tables."""
+    rule, ids = job.plan.method.algorithm, job.case.ids
+    if folder and folder.transcript:
+        transcript, file = Transcript(folder.path.absolute() / TRANSCRIPT), folder.transcript
+    else:
+        transcript = Transcript.temporary()
+        file = stack.enter_context(transcript.path.open("r+b"))
+    return TranscriptWriter(file, transcript, job.plan.wiring(job.case), ids, rule.pull + rule.push)
 
 
 def _now() -> str:

@@ -62,7 +62,7 @@ class PerfectHearing:
     def heard(self, variable: Variable) -> Array:
         state, layout = self._iteration.state, self._layout
         assert state.sent_by_link
-        return state.sent_by_link.told(variable.name, state.sent, layout.outgoing)[
+        return state.sent_by_link.carried(variable.name, state.sent, layout.outgoing)[
             layout.to_incoming
         ]
 
@@ -70,6 +70,19 @@ class PerfectHearing:
         sends, layout = self._iteration.state.sent_by_link, self._layout
         assert sends
         return sends.told_at(layout.outgoing)[layout.to_incoming]
+
+    def arrivals(self, graph: int, round_: int) -> tuple[Ints, Ints]:
+        sends, layout = self._iteration.state.sent_by_link, self._layout
+        assert sends
+        used = used_links(layout.outgoing, self._iteration, sends.by_agent[graph] == round_, graph)
+        links = np.flatnonzero(used[layout.to_incoming])
+        return links, np.full(len(links), round_)
+
+
+def used_links(outgoing: LinkTable, iteration: Iteration, fired: Flags, graph: int) -> Flags:
+    """The links that have a graph's values in this round, given the agents that `fired` on it."""
+    sends = iteration.chosen[graph] if iteration.chosen else fired[outgoing.row]
+    return np.asarray(sends & outgoing.carries[graph])
 
 
 def skipped_links(

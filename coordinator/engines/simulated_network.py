@@ -4,7 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coordinator.engines.simulated_links import CaseLayout, PerfectHearing, skipped_links
+from coordinator.engines.simulated_links import (
+    CaseLayout,
+    PerfectHearing,
+    skipped_links,
+    used_links,
+)
 from coordinator.engines.simulated_payload import PayloadMeter
 from coordinator.loop.monitor import Monitor
 from coordinator.planning.stopping import Observation
@@ -69,6 +74,7 @@ class SimulatedNetwork:
         broadcasts += pulled | pushed
         if self.skipped is not None:
             state.skip(self.skipped)
+        monitor.transcribe(self.iteration.delivered)
         inner = self._inner(monitor.memory_from) if monitor.trace else None
         monitor.observe(self.observe(number + 1), inner)
 
@@ -92,10 +98,9 @@ class SimulatedNetwork:
 
     def _post(self, links: ImperfectLinks, fired: tuple[Flags, Flags]) -> None:
         """Put this round's messages on imperfect links."""
-        outgoing, chosen = self.layout.outgoing, self.iteration.chosen
+        outgoing = self.layout.outgoing
         for graph in PULL, PUSH:
-            sends = chosen[graph] if chosen else fired[graph][outgoing.row]
-            used = np.flatnonzero(sends & outgoing.carries[graph])
+            used = np.flatnonzero(used_links(outgoing, self.iteration, fired[graph], graph))
             if not len(used):
                 continue
             numbers = links.told(graph)

@@ -10,13 +10,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from coordinator.engines.simulated_links import CaseLayout
+from coordinator.engines.simulated_links import CaseLayout, used_links
 from coordinator.engines.simulated_network import SimulatedNetwork
 from coordinator.loop.monitor import DRIFT_LIMIT
 from node.algorithm.iteration import Iteration
 from node.algorithm.links.exchange import Exchange, OneAgentsWeights
 from node.algorithm.links.perfect import PerfectLinks
-from node.algorithm.links.tables import OneAgentsLayout
+from node.algorithm.links.tables import LinkTable, OneAgentsLayout
 from node.algorithm.links.variables import PULL, PUSH, Variable
 from node.algorithm.method import Method
 from node.algorithm.plugins.guard import Guard
@@ -69,6 +69,9 @@ class _LoneAgent:
     def heard_at(self) -> Ints:
         return self._heard_at
 
+    def arrivals(self, graph: int, round_: int) -> tuple[Ints, Ints]:
+        raise AssertionError("a trial keeps no transcript")
+
 
 def _links_into(graph: Graph, row: int) -> list[tuple[int, float]]:
     """An agent's (sender, weight) pairs, with its own among them, in the order of addition."""
@@ -85,7 +88,7 @@ class Trial:
 
     def __init__(self, case: Case, method: Method, alone: int, *, twin: bool = True) -> None:
         self._has_twin = twin
-        self._case, self._method = case, method._replace(imperfections=None)
+        self._case, self._method = case, method._replace(imperfections=None, transcribes=False)
         self._network = SimulatedNetwork(case, self._method)
         self._whole = self._network.iteration
         self._attributes = self._look()
@@ -140,7 +143,7 @@ class Trial:
     def _look(self) -> dict[str, bytes]:
         """The attributes of the user's objects, in a form that can be compared."""
         found = {}
-        for part in self._whole.algorithm, self._whole.trigger:
+        for part in self._whole.algorithm, self._whole.trigger, self._whole.attack:
             if isinstance(part, Guard):
                 for name, value in vars(part.inner).items():
                     with suppress(Exception):  # What cannot be pickled is left to the twin.
@@ -156,18 +159,19 @@ def _differs(outcome: Array, expected: Array) -> bool:
 def _outcome(iteration: Iteration, fired: tuple[Flags, Flags]) -> Array:
     """What each agent did in a round, as a row of numbers."""
     state = iteration.state
-    sent = [state.sent[variable.name] for variable in iteration.variables.travelling]
-    choices = [_links_used(iteration, fired, graph) for graph in (PULL, PUSH)]
-    return np.column_stack([*fired, *choices, *sent, state.price, state.mismatch, state.allocation])
-
-
-def _links_used(iteration: Iteration, fired: tuple[Flags, Flags], graph: int) -> Array:
-    """By agent, a checksum of the outgoing links on which it has just sent a graph's variables."""
     assert iteration.neighbourhood
-    links = iteration.neighbourhood.layout.outgoing
-    is_chosen = iteration.chosen[graph] if iteration.chosen else fired[graph][links.row]
-    is_used = is_chosen & links.carries[graph]
+    assert state.sent_by_link
+    links, names = iteration.neighbourhood.layout.outgoing, iteration.neighbourhood.graphs
+    used = [used_links(links, iteration, fired[graph], graph) for graph in (PULL, PUSH)]
+    carried = [state.sent_by_link.carried(name, state.sent, links) for name in names]
+    by_link = _checksums(links, np.column_stack([*used, *carried]))
+    sent = [state.sent[name] for name in names]
+    return np.column_stack([*fired, by_link, *sent, state.price, state.mismatch, state.allocation])
+
+
+def _checksums(links: LinkTable, values: Array) -> Array:
+    """By agent, a weighted sum of its links' rows, which tells one link from another."""
     first_of_its_agent = np.searchsorted(links.row, links.row)
     place = 1 + np.arange(len(links)) - first_of_its_agent
     marks = np.sqrt(place)  # Unlike the places themselves, two sets of these seldom add up alike.
-    return links.sum(np.where(is_used, marks, 0.0))
+    return links.sum(marks[:, None] * values)

@@ -1,5 +1,6 @@
 """Follows the rounds of an interval, and says when they should end."""
 
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 
@@ -23,6 +24,7 @@ from coordinator.results.trace import Inner, Moment, Trace
 from coordinator.revisers.lines import nodal_prices
 from coordinator.revisers.posing import Revisers
 from coordinator.revisers.reviser import Dispatched, Revisions
+from node.algorithm.links.transcription import Delivery
 from node.algorithm.problem.change import Change, changes_between
 from node.algorithm.problem.model import Problem
 from node.algorithm.tuning import Tuning
@@ -50,10 +52,10 @@ class Monitor:
         self.case, self.reference, self.plan = job.opening, job.reference, job.plan
         self.total_demand = self.case.demand.sum(axis=0)
         method = job.plan.method
-        rule, imperfections = method.algorithm, method.imperfections
+        imperfections = method.imperfections
         self.wiring = self.plan.wiring(self.case)
         hides_mass = imperfections is not None and not method.tracks_transit
-        self.tolerates_drift = hides_mass or not rule.conserves_mass
+        self.tolerates_drift = hides_mass or not method.conserves_mass
         """Whether a breach of the invariant is only recorded."""
         self.revisers = Revisers(self.case, job.settings, self.plan)
         self._pose(Revisions())
@@ -78,6 +80,7 @@ class Monitor:
         """Only a single case with one optimum has an error that can be followed throughout."""
         if self.reference.unique and not job.case.profile:
             self._reach = Reach(self.reference.allocation, job.settings.tolerance, self.wiring)
+        self.transcript = records.transcript
         self.trace: Trace | None = None
         if records.rounds:
             self.trace = Trace(
@@ -269,6 +272,11 @@ class Monitor:
         self._best, state.outputs = search.best, search.best.outputs
         return search.best
 
+    def transcribe(self, delivered: Sequence[Delivery]) -> None:
+        """Keep the messages of the round that is about to be observed, if there is a transcript."""
+        if self.transcript:
+            self.state.transcribed = self.transcript.add(self.round, delivered)
+
     def stop(self, status: Status, message: str) -> None:
         """End the interval."""
         self.status, self.message = status, message
@@ -290,6 +298,8 @@ class Monitor:
         self._losses.resume(self.state)
         if self.trace:
             self.trace.rewind(state.rows, state.row_layout)
+        if self.transcript:
+            self.transcript.rewind(state.transcribed)
 
     def _new_tuning(self) -> Tuning | None:
         return self.state.control.tuning.in_floats() if self.state.has_new_tuning else None
@@ -363,6 +373,8 @@ class Monitor:
     def _stop_diverged(self, advice: str) -> None:
         if own := self.job.settings.plugins.get("algorithm"):
             advice += f" Or the cause is in {own}."
+        if attack := self.job.settings.attack:
+            advice = f"The attack {attack} may be the cause. Otherwise: {advice}"
         self.stop("diverged", advice)
 
     def _stop_leaking(self, drift: float) -> None:
@@ -372,6 +384,8 @@ class Monitor:
                 f" {own} must keep mismatch plus allocation equal to demand, or else set "
                 "conserves_mass = False."
             )
+            if self.state.origin:
+                message += " A new interval adds its change of demand to now.mismatch alone."
         self.stop("aborted", message)
 
     def _stop_at_limit(self) -> None:
@@ -380,6 +394,11 @@ class Monitor:
             advice = (
                 f"{settings.algorithm} does not conserve mass, and its drift of up to "
                 f"{self.state.drift:.3g} {self.case.power_unit} may be why."
+            )
+        if settings.attack:
+            advice = (
+                f"The attack {settings.attack} may be why. The mass invariant was off by up to "
+                f"{self.state.drift:.3g} {self.case.power_unit}."
             )
         if settings.rounds is not None:
             advice = advice.replace("--max-rounds", "--rounds")

@@ -60,6 +60,7 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
             push_weight=wiring.weights[1],
         ),
         history=history,
+        transcript=monitor.transcript.finish() if monitor.transcript else None,
     )
 
 

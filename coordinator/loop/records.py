@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import IO
 
 from coordinator.results.intervals import Interval, Journal
+from coordinator.results.transcript import TranscriptWriter
 from coordinator.revisers.reviser import Search
 
 Progress = Callable[[int, int, float, Search | None], None]
@@ -22,5 +23,6 @@ class Records:
     finished: Callable[[Interval], None] = lambda interval: None
     time: Callable[[], str] = str
     """Labels a live interval."""
+    transcript: TranscriptWriter | None = None
     keeps_memory: bool = True
     """Whether `rounds` gets the variables of users' classes, which cost a node bytes to report."""

@@ -14,6 +14,7 @@ from coordinator.planning.scales import Scales, measure_scales
 from coordinator.settings import Settings
 from node.algorithm.method import Method
 from node.algorithm.plugins.guard import GuardedAlgorithm, GuardedTrigger, overridden
+from node.algorithm.plugins.guarded_attack import GuardedAttack
 from node.algorithm.plugins.loading import Plugin
 from node.algorithm.rules.proximal import Proximal
 from node.algorithm.rules.tracking import Algorithm, Surplus
@@ -126,7 +127,8 @@ def make_plan(case: Case, settings: Settings) -> Plan:
         trigger, label = _trigger(case, settings, scales, rule, tuning)
     if links and isinstance(trigger, Adaptive):
         tuning = tuning._replace(slack=share_up(case, links) ** _SLACK_POWER)
-    method = Method(rule, trigger, tuning, settings.run_seed, links)
+    attack = GuardedAttack(settings.attack) if isinstance(settings.attack, Plugin) else None
+    method = Method(rule, trigger, tuning, settings.run_seed, links, attack, settings.transcript)
     check_combination(
         reshaping_trigger=label if overridden(trigger) else None,
         algorithm_with_own_variables=None if method.is_plain else settings.algorithm,

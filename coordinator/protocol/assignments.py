@@ -10,7 +10,7 @@ from node.algorithm.problem.change import Change, changes_between
 from node.algorithm.problem.model import Problem
 from node.arrays import compact
 from node.protocol import messages
-from node.protocol.packing import pack_method, pack_units
+from node.protocol.packing import pack_method, pack_plugin, pack_units
 
 
 def make_assignments(
@@ -25,7 +25,7 @@ def make_assignments(
     matrices = [[part.tolist() for part in graph.rows()] for graph in (case.pull, case.push)]
     sender, receiver = wiring.sender.tolist(), wiring.receiver.tolist()
     carries = wiring.carries.tolist()
-    imperfections = job.plan.method.imperfections
+    imperfections, attack = job.plan.method.imperfections, job.plan.method.attack
     demand = monitor.problem.demand[:, : case.resources]
     first = Problem.of_balances(demand, [agent.units for agent in case.agents])
     changes = changes_between(first, monitor.problem)
@@ -73,6 +73,8 @@ def make_assignments(
                 seed=job.plan.method.seed,
                 shares=shares,
                 imperfections=imperfections and imperfections.into(ids[index]),
+                attack=pack_plugin(attack) if attack else None,
+                transcribes=job.plan.method.transcribes,
                 round=monitor.round,
                 origin=monitor.state.origin,
                 change=None if changes[index] == Change() else changes[index],

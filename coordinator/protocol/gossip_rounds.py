@@ -4,9 +4,12 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
+from msgspec import structs
+
 from coordinator.planning.controller import Controller
 from coordinator.protocol.conversation import Commands, Conversation, Script, Sent
 from coordinator.protocol.pace import Pace
+from node.algorithm.links.transcription import Delivery
 from node.algorithm.rules.triggers import Periodic
 from node.arrays import Ints
 from node.protocol import messages
@@ -50,6 +53,10 @@ class GossipRounds:
         """Raise JunkError if a report lacks something. Returns whether it needs a snapshot."""
         if report.skipped and not self._monitor.plan.method.has_users_class:
             raise messages.JunkError("a report of links that nothing could have chosen")
+        for delivery in report.delivered:
+            links = self._wiring.incoming(self._talk.members.index(agent))
+            if delivery.link >= len(links) or delivery.variable >= sum(self._wiring.variables):
+                raise messages.JunkError("a report of a message that could not have come")
         if isinstance(command, messages.Step):
             return command.save
         if not isinstance(command, messages.Run | messages.Settle):
@@ -99,7 +106,17 @@ class GossipRounds:
             commands[member] = messages.Step(*stamp, own, save, hold, revisions.get(member))
         self._talk.reports = yield commands
         self._opened = None if hold else self._talk.sent()
+        if monitor.plan.method.transcribes:
+            monitor.transcribe(self._delivered())
         self._observe(1, save)
+
+    def _delivered(self) -> list[Delivery]:
+        """What the reports say came in the round, with each link's place among all links."""
+        return [
+            structs.replace(delivery, link=first + delivery.link)
+            for first, report in zip(self._wiring.starts, self._talk.ordered(), strict=False)
+            for delivery in report.delivered
+        ]
 
     def _epoch(self, pace: Pace) -> Script:
         """Many rounds with no barrier. Periodic methods need no clock: their messages pace them."""

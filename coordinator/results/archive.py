@@ -39,6 +39,7 @@ from coordinator.results.result import (
     numbered_columns,
     reference_to_dict,
 )
+from coordinator.results.transcript import TRANSCRIPT_FORMAT, Transcript
 from coordinator.settings import Settings, options_of, parse_trigger
 from node.algorithm.plugins.loading import Plugin
 from node.arrays import Ints
@@ -47,7 +48,7 @@ from topologies.formulas import guarded
 
 RESULT, SETTINGS, CASE, ARRAYS = "result.json", "settings.json", "case.toml", "arrays.npz"
 PROFILE, INTERVALS, LINES = "profile.csv", "intervals.csv", "lines.csv"
-OUTAGES = "outages.csv"
+OUTAGES, TRANSCRIPT = "outages.csv", "transcript.csv"
 FILES = (RESULT, SETTINGS, CASE, ARRAYS, "rounds.csv", "links.csv", "agents.csv")
 CARRIES = {1: "price", 2: "mismatch", 3: "both"}
 # The fields of a `Result` that arrays.npz holds under their own names, and those that result.json
@@ -127,6 +128,8 @@ def save_run(folder: Path, result: Result, inputs: Mapping[str, str]) -> None:
         "names": {id_: name for id_, name in zip(result.ids, result.names, strict=True) if name},
         "reference": reference_to_dict(result.reference),
     }
+    if result.transcript:
+        summary["transcript_format"] = TRANSCRIPT_FORMAT
     _write_json(folder / SETTINGS, _reproduction(result))
     _write_json(folder / RESULT, summary)
 
@@ -144,7 +147,8 @@ def _reproduction(result: Result) -> dict[str, Any]:
     settings = result.settings
     options: dict[str, Any] = dict(vars(settings))
     options["algorithm"] = str(settings.algorithm)
-    options["trigger"] = None if settings.trigger is None else str(settings.trigger)
+    for name in "trigger", "attack":
+        options[name] = None if options[name] is None else str(options[name])
     options["outages"] = settings.outage_table and settings.outage_table.rows()
     options["plugins"] = {
         name: {"sha256": plugin.sha256, "settings": plugin.settings}
@@ -275,7 +279,15 @@ def load_run(folder: str | Path) -> Result:
             **_with_prefix(stored, "history_"), memory=_with_prefix(stored, "memory_")
         )
     with reading(folder / RESULT):
-        return _rebuild(summary, history, settings=settings, links=links, **arrays)
+        parts = {"links": links, "transcript": _transcript(folder, summary), **arrays}
+        return _rebuild(summary, history, settings=settings, **parts)
+
+
+def _transcript(folder: Path, summary: dict[str, Any]) -> Transcript | None:
+    version = summary.get("transcript_format")
+    if version not in (None, TRANSCRIPT_FORMAT):
+        raise ValueError(f"its transcript has format {version!r}; upgrade etdgt to read it")
+    return Transcript(folder.absolute() / TRANSCRIPT) if version else None
 
 
 def _settings(options: dict[str, Any]) -> Settings:

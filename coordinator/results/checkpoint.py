@@ -100,6 +100,8 @@ class MonitorState(Struct):
     """The rounds, events and broadcasts since which it has been within, in every round."""
     lost: Ints | None = None
     """How many messages each link has lost, if links are imperfect."""
+    transcribed: int = 0
+    """The bytes of the transcript's rows."""
     row_layout: RowLayout | None = None
     """That of the `rows`. An earlier release's have none, and no prices, mismatches or cost."""
 

@@ -4,6 +4,7 @@ import hashlib
 import io
 import os
 import re
+import shutil
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -35,6 +36,7 @@ from topologies.formats.toml_writer import case_to_toml, text_to_hash
 
 _UPGRADES = checkpoint_format1.upgrade, checkpoint_format2.upgrade
 CHECKPOINT, RECORD, JOURNAL = "checkpoint.msgpack", "checkpoint.rounds", "checkpoint.intervals"
+MESSAGES = "checkpoint.transcript"
 LOCK = ".in-use"
 _ADVICE = "Give --out a new folder."
 # A live run whose folder fails tries again after these seconds, or after so many times as long as
@@ -59,6 +61,7 @@ class RunFolder:
 
     record: IO[bytes]
     journal: SpooledJournal | None = None
+    transcript: IO[bytes] | None = None
 
     def __init__(self, path: Path, case: Case, settings: Settings, live: bool) -> None:
         self.path, self._case = path, case
@@ -85,8 +88,10 @@ class RunFolder:
         self._untabulated: list[Interval] = []
 
     def open_files(self) -> dict[str, IO[bytes]]:
-        """The record and any journal, by name."""
-        return {RECORD: self.record} | ({JOURNAL: self.journal.file} if self.journal else {})
+        """The record and any journal or transcript, by name."""
+        journal = self.journal.file if self.journal else None
+        files = {RECORD: self.record, JOURNAL: journal, MESSAGES: self.transcript}
+        return {name: file for name, file in files.items() if file}
 
     def _hash(self, case: Case) -> str:
         """Stored checkpoints hold the hash of this text, so it must stay as it is."""
@@ -123,6 +128,8 @@ class RunFolder:
                 names.append(archive.LINES)
             if archive.OUTAGES in self._inputs:
                 names.append(archive.OUTAGES)
+            if self._settings.transcript:
+                names.append(archive.TRANSCRIPT)
             for name in names:
                 if (self.path / name).exists():
                     raise InputError(f"{self.path / name} would be overwritten. {_ADVICE}")
@@ -217,6 +224,10 @@ class RunFolder:
     def finish(self, result: Result) -> None:
         """Write the results, and only then drop the checkpoint."""
         with self._writing():
+            if self.transcript:
+                self.transcript.seek(0)
+                with archive.replacing(self.path / archive.TRANSCRIPT) as file:
+                    shutil.copyfileobj(self.transcript, file)
             archive.save_run(self.path, result, self._inputs)
             (self.path / CHECKPOINT).unlink(missing_ok=True)
 
@@ -246,6 +257,8 @@ def claim(
             folder.inspect(resumable)
             mode = "r+b" if folder.checkpoint else "w+b"
             folder.record = stack.enter_context((path / RECORD).open(mode))
+            if settings.transcript:
+                folder.transcript = stack.enter_context((path / MESSAGES).open(mode))
             if folder.has_intervals:
                 file = stack.enter_context((path / JOURNAL).open(mode, buffering=0))
                 folder.journal = SpooledJournal(file)

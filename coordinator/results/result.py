@@ -9,6 +9,7 @@ from coordinator.reference.solution import Flow
 from coordinator.reference.solve import Reference
 from coordinator.results.intervals import Interval, Status, for_json
 from coordinator.results.nodal import nodal_to_dict
+from coordinator.results.transcript import Transcript
 from coordinator.settings import Settings
 from node.arrays import Array, Ints
 
@@ -222,6 +223,7 @@ class Result:
     reference: Reference = field(repr=False)
     links: Links = field(repr=False)
     history: History | None = field(default=None, repr=False)
+    transcript: Transcript | None = field(default=None, repr=False)
     intervals: tuple[Interval, ...] = field(default=(), repr=False)
     charge: dict[str, Array] = field(default_factory=dict, repr=False)
     prices: Array | None = field(default=None, repr=False)
@@ -303,6 +305,7 @@ class Result:
             "method": self.method,
             "step": self.step,
             "trigger": self.trigger,
+            "attack": str(self.settings.attack) if self.settings.attack else None,
             "sync": self.settings.sync,
             "tolerance": self.settings.tolerance,
             "rounds": self.rounds,

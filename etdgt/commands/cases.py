@@ -51,7 +51,7 @@ def reference_command(case: Case, line_limits: bool, as_json: bool) -> None:
 @click.command("check")
 @case_argument
 @options.settings_options(
-    "--algorithm", "--trigger", "--step", "--line-limits", "--timeout", processes=False
+    "--algorithm", "--trigger", "--attack", "--step", "--line-limits", "--timeout", processes=False
 )
 @options.json_option
 def check_command(case: Case, settings: Settings, as_json: bool) -> None:

@@ -93,6 +93,7 @@ def _case_loader(command: options.Command) -> options.Command:
 @options.run_option("--delay")
 @options.run_option("--outages")
 @options.run_option("--no-repair")
+@options.run_option("--attack")
 @options.run_option("--run-seed")
 @options.run_option("--rounds", help="The equal rounds. [default: the baseline's]")
 @options.run_option(

@@ -37,6 +37,7 @@ from topologies.case import Case
 @options.json_option
 def run_command(case: Case, settings: Settings, out: Path | None, as_json: bool) -> None:
     """Solve CASE with one process per agent, on this machine."""
+    check_combination(transcript_file=settings.transcript, out=out)
     _solve(case, lambda hooks: launcher.run(case, settings, hooks, fresh=True), out, as_json)
 
 
@@ -48,6 +49,7 @@ def run_command(case: Case, settings: Settings, out: Path | None, as_json: bool)
 @options.json_option
 def simulate_command(case: Case, settings: Settings, out: Path | None, as_json: bool) -> None:
     """Solve CASE with the same iteration, in one process."""
+    check_combination(transcript_file=settings.transcript, out=out)
     _solve(case, lambda hooks: simulator.simulate(case, settings, hooks), out, as_json)
 
 
@@ -94,6 +96,7 @@ def coordinator_command(
     in --out, or without one from round 0.
     """
     check_combination(out=out, out_under=out_under, live=live, lost=lost, http=http)
+    check_combination(transcript_file=settings.transcript and not live, out=out or out_under)
     if out_under:
         out = numbered(out_under, case, settings, live)
     host, port = endpoints.split(bind, "--bind")

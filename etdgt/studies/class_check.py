@@ -44,7 +44,7 @@ def try_method(case: Case, settings: Settings) -> list[Finding]:
             faults[_RUNS] = str(error)
     if HIDDEN_STATE in faults:
         faults.pop(NOT_LOCAL, None)
-    topics = [each for each in _PASSED if each != LOST_MASS or method.algorithm.conserves_mass]
+    topics = [each for each in _PASSED if each != LOST_MASS or method.conserves_mass]
     return [_finding(topic, faults, rounds) for topic in topics]
 
 

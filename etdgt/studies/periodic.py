@@ -61,6 +61,8 @@ def find_rival(result: Result, folder: Path | None) -> Rival:
     """
     if result.verdict == "certificate":
         raise NoRivalError("the sites kept their data, so there is no case to simulate")
+    if result.settings.attack:
+        raise NoRivalError("a report runs none of your code, so it cannot repeat the attack")
     if result.intervals:
         raise NoRivalError(
             "a report does not simulate a day again. To measure one, run `etdgt compare "

@@ -9,6 +9,7 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
+from msgspec import structs
 
 from node.algorithm import snapshot
 from node.algorithm.links.neighbourhood import Neighbourhood
@@ -16,6 +17,7 @@ from node.algorithm.links.perfect import IncomingLinks
 from node.algorithm.links.quantise import send_towards
 from node.algorithm.links.sent_by_link import SentByLink
 from node.algorithm.links.tables import Layout
+from node.algorithm.links.transcription import Delivery, deliveries
 from node.algorithm.links.variables import PULL, PUSH, Variable, Variables, nearest
 from node.algorithm.method import Method
 from node.algorithm.plugins.guard import GuardedAlgorithm, overridden
@@ -25,7 +27,8 @@ from node.algorithm.problem.dispatch import Dispatch
 from node.algorithm.problem.metric import unpack_metric
 from node.algorithm.problem.model import Problem
 from node.algorithm.rules.tracking import Algorithm
-from node.algorithm.state import Now, Round, State
+from node.algorithm.state import CORE, Now, Round, State
+from node.algorithm.user_errors import MethodError
 from node.algorithm.widening import pad_sent_values, widened, with_new_columns
 from node.arrays import Array, Flags, Ints, all_set, any_set, everyone, lengths, nobody, padded
 from node.costs.fleet import Fleet
@@ -51,6 +54,7 @@ class Iteration:
     ) -> None:
         assert isinstance(method.algorithm, Algorithm)
         self.algorithm, self.trigger = copy(method.algorithm), copy(method.trigger)
+        self.attack = copy(method.attack)
         self.damping, self.problem = method.damping, problem
         self.state = state = State.first(problem, method.tuning)
         self.codes: dict[str, Ints] = {}
@@ -62,23 +66,41 @@ class Iteration:
         self._prepare_answers()
         self.chosen: tuple[Flags, Flags] | None = None
         """By graph, the outgoing links that this round's messages take; or None for all."""
+        self.delivered: list[Delivery] = []
+        """The messages that came in the latest round, if the method transcribes them."""
 
         names = self.algorithm.pull, self.algorithm.push
         self.neighbourhood: Neighbourhood | None = None
         """Only users' classes have one, so that ours pay nothing for it."""
-        if layout and method.has_users_class:
+        if layout and method.needs_neighbourhood:
             graphs = {name: graph for graph in (PULL, PUSH) for name in names[graph]}
             self.neighbourhood = Neighbourhood(layout, ids, graphs, lambda: self.state, method.seed)
             self.neighbourhood.round = rounds
             state.sent_by_link = SentByLink.first(self._agents, rounds)
 
+        self._start_algorithm()
+        self._remembers_links = bool(self.neighbourhood and self.neighbourhood.links_in_view)
+        for name in names[PULL] + names[PUSH]:
+            state.sent[name] = np.zeros((self._agents, state.value(name).shape[1]))
+        state.trigger_memory = self.trigger.start(self._triggers_view())
+        self._start_attack()
+        self.variables = self._list_variables()
+
+    def _start_algorithm(self) -> None:
+        state = self.state
         state.memory = self.algorithm.start(self._algorithms_view({}))
         state.price = state.memory.pop("price", state.price)
-        self._remembers_links = bool(self.neighbourhood and self.neighbourhood.links_in_view)
-        state.trigger_memory = self.trigger.start(self._triggers_view())
-        for name in names[PULL] + names[PUSH]:
-            state.sent[name] = np.zeros(state.value(name).shape)
-        self.variables = self._list_variables()
+        if "allocation" in state.memory:
+            state.allocation = state.memory.pop("allocation")
+            state.mismatch = state.mismatch - state.allocation
+            self._dispatch.follow(state.allocation)
+            state.output = self._dispatch.output
+
+    def _start_attack(self) -> None:
+        """Give an attack its first memory, or fill the new columns of what it has."""
+        if self.attack and (record := self.state.sent_by_link):
+            first = self.attack.start(self._attacks_view({}))
+            record.attack_memory = with_new_columns(record.attack_memory, first)
 
     @property
     def fleet(self) -> Fleet:
@@ -124,31 +146,38 @@ class Iteration:
         """
         sent_by_link = self.state.sent_by_link
         assert sent_by_link
-        if len(flags[PULL]) == self._agents:
-            if sent_by_link.values:
-                row = around.layout.outgoing.row
-                self.chosen = flags[PULL][row], flags[PUSH][row]
+        is_by_agent = len(flags[PULL]) == self._agents
+        if is_by_agent and not (sent_by_link.values or self.attack or self.variables.by_link):
             return flags
         links = around.layout.outgoing
         sent_by_link.split(self.variables, self.state.sent, links)
+        if is_by_agent:
+            self.chosen = flags[PULL][links.row], flags[PUSH][links.row]
+            return flags
         self.chosen = flags
         return links.senders(flags[PULL]), links.senders(flags[PUSH])
 
     def _note(self, fired: tuple[Flags, Flags], around: Neighbourhood) -> None:
-        """Record what has just been sent."""
-        state = self.state
-        assert state.sent_by_link
-        state.sent_by_link.note_agents(around.round, fired)
-        if self.chosen:
-            links = around.layout.outgoing
-            state.sent_by_link.note_links(
-                around.round, self.chosen, self.variables, state.sent, links
-            )
+        """Record what has just been sent, and what an attack makes of it."""
+        record, variables = self.state.sent_by_link, self.variables
+        assert record
+        record.note_agents(around.round, fired)
+        if not self.chosen:
+            return
+        offered = {each.name: around.by_link(each.name) for each in variables.travelling}
+        if self.attack:  # First, as `now.heard` must not show this round's messages yet.
+            now = self._attacks_view(record.attack_memory)
+            altered = [self.attack.alter(now, v, offered[v.name]) for v in variables.travelling]
+            for variable, values in zip(variables.travelling, altered, strict=True):
+                record.note_altered(variable.name, self.chosen[variable.graph], values)
+        record.note_links(around.round, self.chosen, variables, offered, around.layout.outgoing)
 
     def _send(self, variable: Variable, fired: Flags, now: Now) -> None:
         """Set a variable's sent value, in the rows that fired, to what receivers will hold."""
         name, sent = variable.name, self.state.sent
         value = self.trigger.offer(now) if name == "price" else self.state.value(name)
+        if len(value) != self._agents and self.neighbourhood:
+            value = self.neighbourhood.by_agent(name)
         if variable.dtype != "float64":  # A credit for a late message may have left it too fine.
             value = nearest(value, variable.dtype)
         if self._agents == 1 or all_set(fired):
@@ -169,6 +198,8 @@ class Iteration:
         been sent, so those are mixed first, and have nothing in any new rows.
         """
         mixed = self._links.mix(self.state.sent)
+        if self.neighbourhood and self._method.transcribes:
+            self.delivered = deliveries(self._links, self.variables, self.neighbourhood.round)
         if revision:
             self.apply(revision)
             sent = self.state.sent
@@ -224,6 +255,11 @@ class Iteration:
     def credit(self, owed: Mapping[str, Array]) -> None:
         """Make up for what was missing from C ŝ in earlier rounds; see `Repair.take_owed`."""
         for name, amount in owed.items():
+            if name in self.variables.by_link:
+                raise MethodError(
+                    f"{name!r} differs by link, so a late message of it cannot be made up for. "
+                    "Use --sync lockstep."
+                )
             self.state.set(name, self.state.value(name) + self.damping * amount)
 
     def apply(self, changes: Sequence[Change]) -> None:
@@ -289,25 +325,30 @@ class Iteration:
         if self.neighbourhood:
             self.neighbourhood.listen(None, ())
         state.memory = with_new_columns(state.memory, self._first_memory())
+        pad_sent_values(state)
         first = self.trigger.start(self._triggers_view())
         state.trigger_memory = with_new_columns(state.trigger_memory, first)
-        pad_sent_values(state)
+        self._start_attack()
         self.variables = self._list_variables()
         self._links.widen(self.variables)
         self.connect(self._links)
 
     def _first_memory(self) -> dict[str, Array]:
         memory = self.algorithm.start(self._algorithms_view({}))
-        memory.pop("price", None)
-        return memory
+        return {name: value for name, value in memory.items() if name not in CORE}
 
     def _list_variables(self) -> Variables:
         method, algorithm = self._method, self.algorithm
         widths = {name: sent.shape[1] for name, sent in self.state.sent.items()}
-        # Differences do not survive a lost or overtaken message, so imperfect links take none.
-        scales = None if method.imperfections else self.trigger.scales()
+        # Differences do not survive a lost, overtaken or altered message.
+        scales = None if method.imperfections or method.attack else self.trigger.scales()
         dtypes = algorithm.dtypes if isinstance(algorithm, GuardedAlgorithm) else None
-        return Variables((algorithm.pull, algorithm.push), widths, scales, dtypes, method.repairs)
+        by_link = [name for name in widths if len(self.state.value(name)) != self._agents]
+        names = algorithm.pull, algorithm.push
+        return Variables(names, widths, scales, dtypes, method.repairs, by_link)
+
+    def _attacks_view(self, memory: dict[str, Array]) -> Now:
+        return structs.replace(self._triggers_view(), memory=memory)
 
     def _triggers_view(self) -> Now:
         state = self.state

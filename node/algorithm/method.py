@@ -7,6 +7,7 @@ import numpy as np
 
 from node.algorithm.links.loss_schedule import Imperfections
 from node.algorithm.plugins.guard import Guard
+from node.algorithm.plugins.guarded_attack import GuardedAttack
 from node.algorithm.rules.proximal import Proximal
 from node.algorithm.rules.tracking import Algorithm, Tracking
 from node.algorithm.rules.triggers import Trigger
@@ -19,7 +20,8 @@ _Part = TypeVar("_Part")
 class Method(NamedTuple):
     """What every agent follows. `seed` decides all chance during the run.
 
-    Links are perfect unless there are `imperfections`. A `Tree` uses neither trigger nor tuning.
+    Links are perfect unless there are `imperfections` or an `attack`. If it `transcribes`, agents
+    note what they hear. A `Tree` uses none of these, and neither trigger nor tuning.
     """
 
     algorithm: Algorithm | Tree
@@ -27,6 +29,8 @@ class Method(NamedTuple):
     tuning: Tuning
     seed: int = 0
     imperfections: Imperfections | None = None
+    attack: GuardedAttack | None = None
+    transcribes: bool = False
 
     @property
     def damping(self) -> float:
@@ -38,7 +42,17 @@ class Method(NamedTuple):
     @property
     def needs_layout(self) -> bool:
         """Whether an agent must know its outgoing links one by one, with their weights."""
-        return self.has_users_class or self.imperfections is not None
+        return self.needs_neighbourhood or self.imperfections is not None
+
+    @property
+    def needs_neighbourhood(self) -> bool:
+        """Whether anything reads what single links hold."""
+        return self.has_users_class or self.transcribes
+
+    @property
+    def conserves_mass(self) -> bool:
+        """Whether a breach of the mass invariant is a fault."""
+        return self.algorithm.conserves_mass and self.attack is None
 
     @property
     def repairs(self) -> bool:
@@ -57,8 +71,8 @@ class Method(NamedTuple):
 
     @property
     def has_users_class(self) -> bool:
-        """Whether the algorithm or the trigger is a user's own."""
-        return isinstance(self.algorithm, Guard) or isinstance(self.trigger, Guard)
+        """Whether the algorithm or the trigger is a user's own, or there is an attack."""
+        return any(isinstance(part, Guard) for part in (self.algorithm, self.trigger, self.attack))
 
     @property
     def allocates_its_answer(self) -> bool:

@@ -62,7 +62,7 @@ def load(
             sent=_restored_sent(saved, like, variables),
             memory=_restored_memory(saved.memory, like.memory),
             trigger_memory=_restored_memory(saved.trigger_memory, like.trigger_memory),
-            sent_by_link=_restored_record(saved.sent_by_link, variables)
+            sent_by_link=_restored_record(saved.sent_by_link, like, variables)
             if saved.sent_by_link
             else like.sent_by_link,
         )
@@ -123,16 +123,23 @@ def _saved_record(record: SentByLink) -> SavedSentByLink:
         by_agent=(record.by_agent[PULL].tolist(), record.by_agent[PUSH].tolist()),
         by_link=None if record.by_link is None else record.by_link.tolist(),
         values={name: _flat(array) for name, array in record.values.items()},
+        altered={name: _flat(array) for name, array in record.altered.items()},
+        attack_memory={name: _flat(array) for name, array in record.attack_memory.items()},
     )
 
 
-def _restored_record(saved: SavedSentByLink, variables: Variables) -> SentByLink:
+def _restored_record(saved: SavedSentByLink, like: State, variables: Variables) -> SentByLink:
     record = SentByLink((np.array(saved.by_agent[PULL]), np.array(saved.by_agent[PUSH])))
     if saved.by_link is not None:
         record.by_link = np.array(saved.by_link, np.int64)
         for variable in variables.travelling:
             shape = len(saved.by_link), variable.width
             record.values[variable.name] = np.reshape(saved.values.get(variable.name, []), shape)
+            if variable.name in saved.altered:
+                record.altered[variable.name] = np.reshape(saved.altered[variable.name], shape)
+    if like.sent_by_link:
+        first = like.sent_by_link.attack_memory
+        record.attack_memory = _restored_memory(saved.attack_memory, first)
     return record
 
 

@@ -37,7 +37,7 @@ class State:
     allocation is from the best answer to its price."""
     tuning: Tuning
     sent: dict[str, Array]
-    """What each variable was when it was last sent."""
+    """What each variable was when it was last sent, by agent; see `Neighbourhood.by_agent`."""
     memory: dict[str, Array]
     """The algorithm's further variables."""
     trigger_memory: dict[str, Array]
@@ -80,6 +80,8 @@ class SavedSentByLink(Struct, array_like=True):
     by_agent: tuple[list[int], list[int]]
     by_link: list[int] | None
     values: dict[str, list[Number]]
+    altered: dict[str, list[Number]] = {}
+    attack_memory: dict[str, list[Number]] = {}
 
 
 class Snapshot(Struct, array_like=True):
@@ -145,7 +147,7 @@ class _View(Struct, frozen=True, gc=False, kw_only=True):
 
 
 class Now(_View, frozen=True, gc=False):
-    """What a trigger sees. Arrays have a row for each of `ids`, and a column for each resource.
+    """What a trigger or attack sees. Arrays have a row for each of `ids`, and a column by resource.
 
     A node has one row, and the simulator all of them. In the paper's symbols, `price` is w̃,
     `mismatch` is s, and the `sent_` values are their hats: what they were when last sent. Only
@@ -162,6 +164,14 @@ class Now(_View, frozen=True, gc=False):
     sent_mismatch: Array
     memory: dict[str, Array]
     tuned_thresholds: tuple[float, float] | None = None
+
+    def value(self, name: str) -> Array:
+        """The agent's own value of any of the algorithm's variables."""
+        return self._around().value(name)
+
+    def sent(self, name: str) -> Array:
+        """What a variable was when the agent last sent it."""
+        return self._around().sent(name)
 
 
 class Answer(Protocol):
@@ -200,6 +210,8 @@ class Round(_View, frozen=True, gc=False):
 
     def mixed(self, name: str) -> Array:
         """A variable after mixing with the neighbours: R x or C x, when everyone has sent."""
+        if name in self.memory and len(self.memory[name]) != len(self.price):
+            raise PlainError(f"{name!r} differs by link, so use now.heard in place of now.mixed")
         if name not in self.exchange:
             if not self.exchange:
                 raise PlainError("nothing has been sent yet, so start has nothing to mix")

@@ -14,7 +14,7 @@ MOST_FRAMES = 6
 
 
 class MethodError(RunError):
-    """A fault in a user's trigger or algorithm. The message has the round, agent, file and line."""
+    """A fault in a user's class. The message has the round, agent, file and line."""
 
 
 class PlainError(ValueError):

@@ -32,6 +32,7 @@ def with_new_columns(memory: Mapping[str, Array], first: Mapping[str, Array]) ->
 
 def pad_sent_values(state: State) -> None:
     """Make the record of what was sent as wide as the variables are now."""
-    for record in state.sent, state.sent_by_link.values if state.sent_by_link else {}:
+    by_link = (state.sent_by_link.values, state.sent_by_link.altered) if state.sent_by_link else ()
+    for record in state.sent, *by_link:
         for name, values in record.items():
             record[name] = padded(values, state.value(name).shape[1])

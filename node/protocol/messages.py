@@ -21,6 +21,7 @@ from msgspec import NODEFAULT, DecodeError, Meta, Struct, structs
 from msgspec.msgpack import Decoder, Encoder
 
 from node.algorithm.links.loss_schedule import Imperfections
+from node.algorithm.links.transcription import Delivery
 from node.algorithm.problem.change import Change as Change
 from node.algorithm.problem.change import Limits as Limits
 from node.algorithm.tree.sweeps import Ending
@@ -214,6 +215,8 @@ class Report(Message, tag=2):
     ending: tuple[Ending, Count] | None = None
     waited: Seconds = 0
     memory: dict[str, list[Number]] = {}
+    delivered: list[Delivery] = []
+    """For a transcript, what came in the round."""
 
 
 class Ping(Message, tag=3):
@@ -375,6 +378,8 @@ class Assign(Message, tag=4):
     seed: Count = 0
     shares: list[tuple[Number, Number]] = []
     imperfections: Imperfections | None = None
+    attack: PackedPlugin | None = None
+    transcribes: bool = False
     reports_memory: bool = False
 
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from node.algorithm.method import Method
 from node.algorithm.plugins.guard import Guard, GuardedAlgorithm, GuardedTrigger
+from node.algorithm.plugins.guarded_attack import GuardedAttack
 from node.algorithm.problem.change import as_floats, as_limit
+from node.algorithm.rules.attacks import Attack
 from node.algorithm.rules.proximal import Proximal
 from node.algorithm.rules.tracking import Algorithm, Surplus, Tracking
 from node.algorithm.rules.triggers import TRIGGERS, Trigger
@@ -84,10 +86,15 @@ def pack_method(method: Method) -> tuple[Packed, Packed, Tuning]:
     return algorithm, trigger, method.tuning.in_floats()
 
 
+def pack_plugin(guard: Guard) -> PackedPlugin:
+    """A user's class, by its file's hash."""
+    plugin = guard.plugin
+    return PackedPlugin(plugin.sha256, plugin.name, json.dumps(plugin.given, default=repr))
+
+
 def _pack(part: Algorithm | Tree | Trigger, kinds: Sequence[Any]) -> Packed:
     if isinstance(part, Guard):
-        plugin = part.plugin
-        return PackedPlugin(plugin.sha256, plugin.name, json.dumps(plugin.given, default=repr))
+        return pack_plugin(part)
     settings = [np.asarray(value).tolist() for value in vars(part).values()]
     return PackedPart(kinds.index(type(part)), settings)
 
@@ -102,7 +109,16 @@ def unpack_method(assignment: Assign, local_inputs: LocalInputs) -> Method:
         trigger = _unpack(assignment.trigger, TRIGGERS)
     else:
         trigger = GuardedTrigger(local_inputs.plugin(assignment.trigger, Trigger))
-    return Method(algorithm, trigger, assignment.tuning, assignment.seed, assignment.imperfections)
+    attack = assignment.attack
+    return Method(
+        algorithm,
+        trigger,
+        assignment.tuning,
+        assignment.seed,
+        assignment.imperfections,
+        attack=GuardedAttack(local_inputs.plugin(attack, Attack)) if attack else None,
+        transcribes=assignment.transcribes,
+    )
 
 
 def _unpack(part: PackedPart, kinds: Sequence[Any]) -> Any:

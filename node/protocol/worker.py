@@ -121,7 +121,9 @@ class Worker:
             if self.waiting:
                 return None
             self._step()
-            return self._report(command, save=command.save, then_open=not command.hold)
+            report = self._report(command, save=command.save, then_open=not command.hold)
+            report.delivered = self.agents.delivered
+            return report
         if isinstance(command, messages.Run):
             return self._paced_report(command) if self._run(command, now) else None
         if isinstance(command, messages.Settle):
@@ -165,23 +167,26 @@ class Worker:
         pull_flags, push_flags = self.agents.fire(self.round - self._origin)
         pulls, pushes = pull_flags.item(), push_flags.item()
         if pulls or pushes:
-            pulled = self._message(PULL) if pulls else []
-            pushed = self._message(PUSH) if pushes else []
             sent = self._sent
             self._sent = sent[0] + pulls, sent[1] + pushes, sent[2] + 1
             if self.agents.chosen:
-                self._post_to_chosen(self.agents.chosen, pulled, pushed)
-            elif pushed and self.inbox.imperfect:
-                self.outbox.post(self.round, pulled, pushed + self._totals(0))
-            else:
-                self.outbox.post(self.round, pulled, pushed)
+                self._post_to_chosen(self.agents.chosen, pulls, pushes)
+                return
+            pulled = self._message(PULL) if pulls else []
+            pushed = self._message(PUSH) if pushes else []
+            if pushed and self.inbox.imperfect:
+                pushed += self._totals(0)
+            self.outbox.post(self.round, pulled, pushed)
 
-    def _post_to_chosen(
-        self, chosen: tuple[Flags, Flags], pulled: list[float], pushed: list[float]
-    ) -> None:
+    def _post_to_chosen(self, chosen: tuple[Flags, Flags], pulls: bool, pushes: bool) -> None:
+        """Send each chosen link its own values."""
+        record = self.agents.state.sent_by_link
+        assert record
         for link, sink in enumerate(self._sinks):
-            price = pulled if sink.carries & messages.PRICE else []
-            mismatch = pushed if sink.carries & messages.MISMATCH else []
+            held = self._holding(self.round, record.altered or record.values, link)
+            price = held.price if pulls and sink.carries & messages.PRICE else []
+            mismatch = held.mismatch if pushes and sink.carries & messages.MISMATCH else []
+            check_range(price + mismatch)
             if mismatch:
                 mismatch = mismatch + self._totals(link)
             wanted = price if chosen[PULL][link] else [], mismatch if chosen[PUSH][link] else []
@@ -214,7 +219,8 @@ class Worker:
         rounds = [assignment.round] * len(assignment.sinks)
         if state.sent_by_link and around:
             rounds = state.sent_by_link.told_at(around.layout.outgoing).tolist()
-        by_link = state.sent_by_link.values if state.sent_by_link else {}
+        record = state.sent_by_link
+        by_link = (record.altered or record.values) if record else {}
         return [
             self._holding(round_, by_link, link)
             if by_link

@@ -30,6 +30,13 @@ class Renamed(etdgt.Algorithm):
         return {"price": price, "allocation": now.answer(price), "offer": price}
 
 
+class Nudge(etdgt.Attack):
+    """A lie about the first prices, which agents forget."""
+
+    def alter(self, now, name, values):
+        return values + 0.1 * (name == "price" and now.round == 1)
+
+
 @dataclass
 class Choice:
     """A value of an option, and the features of the table that it asks for."""
@@ -39,7 +46,7 @@ class Choice:
     features: tuple = ()
 
     def __str__(self):
-        is_class = isinstance(self.value, etdgt.Algorithm | etdgt.Trigger)
+        is_class = isinstance(self.value, etdgt.Algorithm | etdgt.Trigger | etdgt.Attack)
         return f"{self.option}={type(self.value).__name__ if is_class else self.value}"
 
 
@@ -67,6 +74,8 @@ CHOICES = [
     Choice("delay", (0, 1), (table.DELAY,)),
     Choice("outages", [("a", None, 2, 5)], (table.OUTAGES,)),
     Choice("no_repair", True, (table.NO_REPAIR,)),
+    Choice("attack", Nudge(), (table.ATTACK,)),
+    Choice("transcript", True, (table.TRANSCRIPT,)),
     Choice("line_limits", True, (table.LINE_LIMITS,)),
     Choice("resources", 2, (table.RESOURCES,)),
     Choice("profile", True, (table.PROFILE,)),
@@ -97,6 +106,8 @@ COMMANDS = [
     (table.STACK, table.KEYS, "compose ieee14 --stack"),
     (table.STACK, table.INSECURE, "compose ieee14 --stack"),
     (table.PROFILE_READING, table.PROFILE_FILE, "simulate ieee14 --interval 5min"),
+    (table.TRANSCRIPT_FILE, table.OUT, "simulate ieee14 --transcript"),
+    (table.TRANSCRIPT_FILE, table.OUT_UNDER, "coordinator ieee14 --bind 127.0.0.1:0 --transcript"),
     (table.FEED, table.AGENT, "node --id 1 --coordinator 127.0.0.1:1 --feed -"),
 ]
 

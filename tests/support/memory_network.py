@@ -133,7 +133,8 @@ class MemoryNode:
 
 
 class MemoryNetwork:
-    def __init__(self, job, seed=0, weather=None, absent=(), local_inputs=None):
+    def __init__(self, job, seed=0, weather=None, absent=(), local_inputs=None, transcript=None):
+        self.transcript = transcript
         forked = LocalInputs(plugins=[*job.settings.plugins.values()])
         self.local_inputs = local_inputs or (lambda _: forked)
         self.job, self.weather, self.random = job, weather or Weather(), random.Random(seed)
@@ -183,7 +184,7 @@ class MemoryNetwork:
 
     def start_coordinator(self):
         size = len(self.job.case.ids)
-        records = Records(journal=self.journal, finished=self.finish)
+        records = Records(journal=self.journal, finished=self.finish, transcript=self.transcript)
         self.coordinator = Coordinator(
             make_loop(self.job, records, SiteFeeds if self.job.live else source_of_case),
             GoOnWithout if self.job.live else WaitForAll,

@@ -124,7 +124,7 @@ set_option = click.option(
     "values",
     multiple=True,
     metavar="KEY=VALUE",
-    help="An argument for the constructor of your own trigger or algorithm. Repeatable.",
+    help="An argument for the constructor of your own trigger, algorithm or attack. Repeatable.",
 )
 lost_option = click.option(
     "--lost",

@@ -95,6 +95,7 @@ def print_result(result: Result) -> None:
         )
     if faults := link_faults(settings):
         facts["links"] = f"{', '.join(faults)}; run seed {settings.run_seed}"
+    if settings.imperfections:
         facts["lost"] = f"{result.lost:,} of {result.links.messages.sum():,} messages"
     if sent := result.bytes:
         facts["bytes"] = (

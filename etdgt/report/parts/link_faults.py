@@ -6,9 +6,9 @@ from coordinator.settings import Settings
 def link_faults(settings: Settings) -> list[str]:
     """A phrase for each imperfection, such as "a loss of 30%". Perfect links have none."""
     imperfections = settings.imperfections
+    phrases = [f"the attack {settings.attack}"] if settings.attack else []
     if imperfections is None:
-        return []
-    phrases = []
+        return phrases
     if imperfections.loss:
         bursts = f" in bursts of {imperfections.burst:g} rounds" if imperfections.burst else ""
         phrases.append(f"a loss of {100 * imperfections.loss:g}%{bursts}")

@@ -24,9 +24,9 @@ _MOST_COLUMNS = 150
 
 
 def sections(result: Result) -> list[Section]:
-    """One section, or none if the links were perfect."""
+    """One section, or none if no message could be lost or late."""
     faults = link_faults(result.settings)
-    if not faults:
+    if not result.settings.imperfections:
         return []
     sent = int(result.links.messages.sum())
     text = (

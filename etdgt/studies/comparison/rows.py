@@ -21,7 +21,7 @@ SLOW_ROWS = ("nn-surplus", "et-nn-surplus")
 """Default rows that need so many rounds that real processes run them only for equal rounds."""
 CASE_KEYS = ("graph", "weights", "seed", "demand")
 """The keywords of `load_case` that a row may give."""
-FAULT_KEYS = ("loss", "delay", "outages", "no_repair")
+FAULT_KEYS = ("loss", "delay", "outages", "no_repair", "attack")
 LINK_KEYS = (*FAULT_KEYS, "run_seed")
 """The keywords of `Settings` that say how links behave. A study may set them, or vary them."""
 SHARED_KEYS = (*LINK_KEYS, "horizon")

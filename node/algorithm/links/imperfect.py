@@ -51,6 +51,8 @@ class _Lane:
         self.numbers = np.zeros((places, links, width))
         self.heard_at = np.full(links, _NO_MESSAGE)
         """The round in which the message that each link holds was sent."""
+        self.taken = np.zeros(0, np.int64)
+        """The links that delivered in the latest round."""
 
     def put(self, round_: int, links: Ints, delays: Ints, numbers: Array) -> None:
         count, each = self.coming.shape
@@ -62,7 +64,7 @@ class _Lane:
     def take(self, round_: int) -> tuple[Ints, Ints, Array]:
         """The links, rounds and numbers of the messages that are due, and were not overtaken."""
         place = round_ % len(self.coming)
-        links = np.flatnonzero(self.coming[place] > self.heard_at)
+        self.taken = links = np.flatnonzero(self.coming[place] > self.heard_at)
         rounds = self.coming[place][links]
         self.coming[place] = _NO_MESSAGE
         return links, rounds, rows_of(self.numbers[place], links)
@@ -133,11 +135,15 @@ class ImperfectLinks:
             self._confirmed = variables.widened_totals(self._confirmed, before)
 
     def told(self, graph: int) -> Array:
-        """What each outgoing link was last sent of a graph's variables, side by side."""
+        """What each outgoing link last carried of a graph's variables, side by side.
+
+        An attack alters the totals with the values. Otherwise repair would undo it.
+        """
         state, links = self._iteration.state, self._layout.outgoing
         names = [variable.name for variable in self._variables.on_graph[graph]]
         if state.sent_by_link:
-            return np.hstack([state.sent_by_link.told(name, state.sent, links) for name in names])
+            record = state.sent_by_link
+            return np.hstack([record.carried(name, state.sent, links) for name in names])
         return rows_of(np.hstack([state.sent[name] for name in names]), links.row)
 
     def _deliver(self, graph: int) -> None:
@@ -180,6 +186,11 @@ class ImperfectLinks:
         """See `node.algorithm.links.tables.Hearing`. Before any message, it is round 0."""
         latest = np.maximum(self._lanes[PULL].heard_at, self._lanes[PUSH].heard_at)
         return np.asarray(np.maximum(latest, 0))
+
+    def arrivals(self, graph: int, round_: int) -> tuple[Ints, Ints]:
+        """See `node.algorithm.links.tables.Hearing`."""
+        lane = self._lanes[graph]
+        return lane.taken, lane.heard_at[lane.taken]
 
     def save(self) -> bytes:
         saved = _Saved(

@@ -47,6 +47,7 @@ class Neighbourhood:
         """Counted from the start of the run, and not of the interval."""
         self.is_ambiguous = False
         """Whether `outlinks` has been seen to have as many rows as agents, but not one each."""
+        self._has_shown_state = False
         self._caller = ""
         self._draws: dict[str, Draws] = {}
 
@@ -81,8 +82,8 @@ class Neighbourhood:
 
     @property
     def is_in_use(self) -> bool:
-        """Whether a class has asked for links or draws."""
-        return bool(self.links_in_view) or "keys" in vars(self)
+        """Whether a class has asked for anything here."""
+        return bool(self.links_in_view) or "keys" in vars(self) or self._has_shown_state
 
     @cached_property
     def keys(self) -> Keys:
@@ -101,7 +102,7 @@ class Neighbourhood:
         if self._hearing is None:
             return self._nothing(name, links)
         # A link that does not carry the variable shows the agent's own value, so no difference.
-        own = self._state().value(name)[links.row]
+        own = self.by_agent(name)[links.row]
         heard = self._hearing.heard(self._variables[name])
         return np.where(links.carries[graph][:, None], heard, own)
 
@@ -117,6 +118,38 @@ class Neighbourhood:
             return self._nothing(name, links)
         assert state.sent_by_link
         return state.sent_by_link.told(name, state.sent, links).copy()
+
+    def by_agent(self, name: str) -> Array:
+        """A variable with a row for each agent. Of one that differs by link, it is the first's.
+
+        An agent with one link cannot tell the two kinds apart, so this keeps the engines alike.
+        """
+        value = self._state().value(name)
+        return value if len(value) == len(self._ids) else self.layout.outgoing.first_rows(value)
+
+    def by_link(self, name: str) -> Array:
+        """What each outgoing link would now be told of a variable."""
+        state = self._state()
+        if len(state.value(name)) == len(self._ids):
+            return state.sent[name][self.layout.outgoing.row]
+        return state.value(name)
+
+    def value(self, name: str) -> Array:
+        """A copy of any of the algorithm's variables."""
+        state, self._has_shown_state = self._state(), True
+        try:
+            return state.value(name).copy()
+        except KeyError:
+            known = ", ".join(map(repr, ["price", "mismatch", "allocation", *state.memory]))
+            raise PlainError(f"the algorithm has no variable {name!r}. It has {known}") from None
+
+    def sent(self, name: str) -> Array:
+        """What a variable was when it was last sent, in its own shape."""
+        state, self._has_shown_state = self._state(), True
+        if name not in state.sent:
+            raise not_sent(name, self.graphs)
+        is_by_agent = len(state.value(name)) == len(self._ids)
+        return state.sent[name].copy() if is_by_agent else self.told(name)
 
     def graph_of(self, name: str) -> int:
         """The graph that a variable is sent on."""

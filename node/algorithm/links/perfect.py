@@ -60,3 +60,6 @@ class PerfectLinks:
 
     def heard_at(self) -> Ints:
         return self._hearing.heard_at()
+
+    def arrivals(self, graph: int, round_: int) -> tuple[Ints, Ints]:
+        return self._hearing.arrivals(graph, round_)

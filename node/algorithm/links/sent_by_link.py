@@ -2,7 +2,8 @@
 
 It is kept only if the method has a user's class, as ours neither read their links nor choose them.
 While agents broadcast, a link holds what its agent last sent, so a row for each agent is enough.
-From the first round in which a trigger chooses links, there is a row for each outgoing link too.
+From the first round in which links may hold different values, there is a row for each outgoing
+link too. They may if a trigger chooses links, if a variable has a row for each, or under an attack.
 """
 
 from collections.abc import Mapping
@@ -23,7 +24,10 @@ class SentByLink(Struct):
     by_link: Ints | None = None
     """When each outgoing link last had a message, once links are chosen."""
     values: dict[str, Array] = {}
-    """What each outgoing link holds of each variable, once links are chosen."""
+    """What each outgoing link was told of each variable, once links are chosen."""
+    altered: dict[str, Array] = {}
+    """What an attack made of those values."""
+    attack_memory: dict[str, Array] = {}
 
     @classmethod
     def first(cls, agents: int, round_: int) -> "SentByLink":
@@ -31,8 +35,12 @@ class SentByLink(Struct):
         return cls((np.full(agents, round_), np.full(agents, round_)))
 
     def told(self, name: str, sent: Mapping[str, Array], links: LinkTable) -> Array:
-        """What each link holds of a variable, given what the agents last `sent`."""
+        """What each link was told of a variable, given what the agents last `sent`."""
         return self.values[name] if self.values else sent[name][links.row]
+
+    def carried(self, name: str, sent: Mapping[str, Array], links: LinkTable) -> Array:
+        """What each link's last message had of a variable, after any attack."""
+        return self.altered[name] if self.altered else self.told(name, sent, links)
 
     def told_at(self, links: LinkTable) -> Ints:
         """When each link last had a message."""
@@ -55,14 +63,18 @@ class SentByLink(Struct):
         round_: int,
         chosen: tuple[Flags, Flags],
         variables: Variables,
-        sent: Mapping[str, Array],
+        offered: Mapping[str, Array],
         links: LinkTable,
     ) -> None:
-        """Record that the `chosen` links of each graph now hold what their agents have `sent`."""
+        """Record that the `chosen` links of each graph have been told their rows of `offered`."""
         self.by_link = np.where(links.in_use(*chosen), round_, self.told_at(links))
         for variable in variables.travelling:
             name, is_chosen = variable.name, chosen[variable.graph][:, None]
-            self.values[name] = np.where(is_chosen, sent[name][links.row], self.values[name])
+            self.values[name] = np.where(is_chosen, offered[name], self.values[name])
+
+    def note_altered(self, name: str, chosen: Flags, altered: Array) -> None:
+        """Record that the `chosen` links carry their rows of `altered` instead."""
+        self.altered[name] = np.where(chosen[:, None], altered, self.altered.get(name, 0.0))
 
     def given_beyond(self, name: str, sent: Mapping[str, Array], links: LinkTable) -> Array:
         """How much more of a push variable each agent gives away than a broadcast would.

@@ -68,6 +68,13 @@ class LinkTable:
             total[every_row] = np.bincount(self.row, rows[every_row], self.agents)
         return total
 
+    def first_rows(self, values: Array) -> Array:
+        """By agent, the row of its first link, or zeros if it has none."""
+        agents, first = np.unique(self.row, return_index=True)
+        rows = np.zeros((self.agents, values.shape[1]))
+        rows[agents] = values[first]
+        return rows
+
     def senders(self, chosen: Flags) -> Flags:
         """The agents that have a `chosen` link, or have no link at all."""
         flags = np.ones(self.agents, bool)
@@ -110,3 +117,6 @@ class Hearing(Protocol):
 
     def heard_at(self) -> Ints:
         """The round of the run in which each link's latest message was sent."""
+
+    def arrivals(self, graph: int, round_: int) -> tuple[Ints, Ints]:
+        """The links that delivered a graph's values in the round just mixed, and when each sent."""

@@ -41,12 +41,15 @@ class Variables:
         scales: tuple[float, float] | None,
         dtypes: Mapping[str, str] | None = None,
         repair: bool = False,
+        by_link: Sequence[str] = (),
     ) -> None:
         """`names` are by graph, and `scales` are the trigger's, for the price and the mismatch.
 
         `dtypes` has those of the variables that are narrower than a float64. With `repair`, a push
         message has a total for each of its numbers; see `node.algorithm.links.imperfect`.
         """
+        self.by_link = by_link
+        """The variables that have a row for each outgoing link."""
         scale_of = {"price": scales[0], "mismatch": scales[1]} if scales else {}
         self.on_graph: tuple[list[Variable], list[Variable]] = [], []
         """The variables of each graph, in the order of a message."""

@@ -40,16 +40,24 @@ class Guard:
         self.inner: Any = plugin.instance
         self._shapes: dict[str, tuple[int, ...]] = {}
 
-    def _call(self, hook: str, now: View, check: Callable[[Any, View], Any]) -> Any:
-        """Call the user's method `hook`, and return what `check` makes of its result."""
+    def _call(
+        self, hook: str, now: View, check: Callable[[Any, View], Any], *variable: str | Array
+    ) -> Any:
+        """Call the user's method `hook`, and return what `check` makes of its result.
+
+        An attack is also passed a `variable`'s name and values, and has draws for each variable.
+        """
         function = _hook(self.inner, hook)
         if now.neighbourhood:
-            now.neighbourhood.lend(type(self).__name__ + hook)
+            now.neighbourhood.lend(f"{type(self).__name__}{hook}{variable[0] if variable else ''}")
         try:
-            result = guarded(function, now)
+            result = guarded(function, now, *variable)
         except (Exception, SystemExit) as error:
             # A call that hung would hang again if it were tried row by row.
-            row = 0 if isinstance(error, TimeoutError) else culprit(function, now)
+            if isinstance(error, TimeoutError):
+                row: int | None = 0
+            else:
+                row = None if variable else culprit(function, now)
             cause = describe(in_our_words(error), self.plugin.source, advice_on(error, now))
             raise method_error(now, row, cause) from None
         try:
@@ -94,6 +102,14 @@ class Guard:
                 raise
         return checked
 
+    def _check_memory(self, now: Now) -> None:
+        """Check what a call has put in `now.memory`."""
+        if now.memory or self._shapes:
+            for name in self._shapes:
+                if name not in now.memory:
+                    raise UnfitError(f"{name!r} is missing from the memory.")
+            now.memory.update(self._checked(now.memory, self._shapes, now))
+
 
 class GuardedTrigger(Guard, Trigger):
     """A user's trigger."""
@@ -106,10 +122,10 @@ class GuardedTrigger(Guard, Trigger):
         self._own = overridden(self.inner)
 
     def start(self, now: Now) -> dict[str, Array]:
-        return self._begin(_frozen(now))
+        return self._begin(frozen(now))
 
     def fire(self, now: Now) -> Flags | tuple[Flags, Flags]:
-        flags: Flags | tuple[Flags, Flags] = self._call("fire", _frozen(now), self._fired)
+        flags: Flags | tuple[Flags, Flags] = self._call("fire", frozen(now), self._fired)
         return flags
 
     def offer(self, now: Now) -> Array:
@@ -125,11 +141,7 @@ class GuardedTrigger(Guard, Trigger):
         return self._pair("thresholds", round) or (0.0, 0.0)
 
     def _fired(self, fired: Any, now: Now) -> Flags | tuple[Flags, Flags]:
-        if now.memory or self._shapes:
-            for name in self._shapes:
-                if name not in now.memory:
-                    raise UnfitError(f"{name!r} is missing from the memory.")
-            now.memory.update(self._checked(now.memory, self._shapes, now))
+        self._check_memory(now)
         if isinstance(fired, tuple) and len(fired) == 2:
             price, mismatch = self._flags(fired[0], now), self._flags(fired[1], now)
             if len(price) == len(mismatch):
@@ -160,7 +172,7 @@ class GuardedTrigger(Guard, Trigger):
 
     def _price(self, hook: str, now: Now) -> Array:
         price: Array = self._call(
-            hook, _frozen(now), lambda value, now: as_numbers("the result", value, now.price.shape)
+            hook, frozen(now), lambda value, now: as_numbers("the result", value, now.price.shape)
         )
         return price
 
@@ -206,18 +218,20 @@ class GuardedAlgorithm(Guard, Algorithm):
 
     def _first(self, memory: Any, now: View) -> dict[str, Array]:
         first = super()._first(memory, now)
-        for name in "mismatch", "allocation":
+        if "mismatch" in first:
+            raise UnfitError("'mismatch' is among the first values, but the run sets that one.")
+        for name in "price", "allocation":
             if name in first:
-                raise UnfitError(f"{name!r} is among the first values, but the run sets that one.")
-        if "price" in first:
-            as_numbers("price", first["price"], now.price.shape)
+                as_numbers(name, first[name], now.price.shape)
         self.dtypes = {}
         for name in self.pull + self.push:
             if name in CORE:
                 continue
             if name not in first or first[name].ndim != 2 or not first[name].size:
                 raise UnfitError(f"{name!r} needs a first value with rows and columns, to be sent.")
-            as_numbers(name, first[name], (len(now.price), first[name].shape[1]))
+            if len(first[name]) != len(now.price):
+                by_link = len(now.outlinks), first[name].shape[1]
+                as_numbers(name, first[name], by_link, "each of now.outlinks, or for each agent")
             dtype = np.asarray(memory[name]).dtype
             if dtype.kind in "biuf" and dtype.itemsize < first[name].itemsize:
                 self.dtypes[name] = dtype.name
@@ -265,7 +279,7 @@ def _freeze(arrays: Iterable[Array]) -> None:
         array.setflags(write=False)
 
 
-def _frozen(now: Now) -> Now:
+def frozen(now: Now) -> Now:
     """A trigger's view, in which only the memory can be written to."""
     _freeze((now.price, now.sent_price, now.mismatch, now.sent_mismatch))
     return now

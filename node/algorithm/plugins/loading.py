@@ -1,4 +1,4 @@
-"""A user's own trigger or algorithm: where it is from, and loading it when the user says so."""
+"""A user's own class: where it is from, and loading it when the user says so."""
 
 import hashlib
 import inspect
@@ -13,12 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from node.algorithm.rules.attacks import Attack
 from node.algorithm.rules.tracking import Algorithm
 from node.algorithm.rules.triggers import Trigger
 from node.algorithm.user_errors import describe, guarded
 from node.errors import InputError
 
-Part = Algorithm | Trigger
+Part = Algorithm | Trigger | Attack
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,9 @@ def as_named(values: Any) -> Mapping[str, Any]:
     return values
 
 
-def as_numbers(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Array:
+def as_numbers(
+    name: str, value: Any, shape: tuple[int, ...] | None = None, rows: str = "each agent"
+) -> Array:
     """A copy as floats; with a `shape`, checked."""
     try:
         array = np.array(value, float, order="C")
@@ -37,7 +39,7 @@ def as_numbers(name: str, value: Any, shape: tuple[int, ...] | None = None) -> A
     if shape is None:
         return array
     if array.shape != shape:
-        raise UnfitError(f"{name} has shape {array.shape}, not {shape}: a row for each agent.")
+        raise UnfitError(f"{name} has shape {array.shape}, not {shape}: a row for {rows}.")
     in_range = np.abs(array) < LARGEST
     if not in_range.all():
         first = tuple(np.argwhere(~in_range)[0])

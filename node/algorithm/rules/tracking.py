@@ -32,8 +32,8 @@ class Algorithm(ABC):
     def start(self, now: Round) -> dict[str, Array]:
         """The first value of each further variable, sent or only remembered: `now.memory`.
 
-        A "price" among them is the first price. A variable that is sent travels in the dtype that
-        it has here.
+        A "price" or an "allocation" among them is the first of that. A variable that is sent
+        travels in the dtype that it has here, and may have a row for each of `now.outlinks`.
         """
         return {}
 

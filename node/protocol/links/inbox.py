@@ -32,12 +32,12 @@ class Link:
     carries: int
     latest: int
     """The round of the last update that came with none missing before it."""
+    heard: Update
+    """The last update that was handed to the exchange."""
     sizes: Container[tuple[int, int]] = ()
     """How many numbers an update may have for the pull graph, and with them for the push graph."""
     received: int = 0
     """How many such updates there have been."""
-    heard_at: int = 0
-    """The round of the last update that was handed to the exchange."""
     queue: deque[Update] = field(default_factory=deque)
     """Those of them whose round the agent has not reached."""
     ahead: dict[int, Update] = field(default_factory=dict)
@@ -71,7 +71,7 @@ class Inbox:
         self.incoming: IncomingLinks = self.imperfect or perfect
         self.repair = perfect.repair
         self.links = [
-            Link(slot, source.carries, latest=assignment.round - 1)
+            Link(slot, source.carries, latest=assignment.round - 1, heard=Update(0, 0, 0))
             for slot, source in enumerate(sources)
         ]
         self.unproven = set(range(len(sources)))
@@ -155,7 +155,7 @@ class Inbox:
 
     def _welcome(self, slot: int, update: Update) -> None:
         self.unproven.remove(slot)
-        self.links[slot].heard_at = update.round
+        self.links[slot].heard = update
         for variable in self._variables:
             numbers = update.mismatch if variable.graph == PUSH else update.price
             if numbers:
@@ -182,7 +182,7 @@ class Inbox:
                 if update.round < round_ or repair.is_open:
                     self._account(link, update, lateness=round_ - update.round)
                 hear(link.slot, (update.price, update.mismatch))
-                link.heard_at = update.round
+                link.heard = update
                 self.applied += 1
 
     def _account(self, link: Link, update: Update, lateness: int) -> None:
@@ -212,7 +212,17 @@ class Inbox:
 
     def heard_at(self) -> Ints:
         """See `node.algorithm.links.tables.Hearing`."""
-        return np.array([link.heard_at for link in self.links], np.int64)
+        return np.array([link.heard.round for link in self.links], np.int64)
+
+    def arrivals(self, graph: int, round_: int) -> tuple[Ints, Ints]:
+        """See `node.algorithm.links.tables.Hearing`. In lockstep, none is late."""
+        slots = []
+        for link in self.links:
+            update = link.heard
+            numbers = update.mismatch if graph == PUSH else update.price
+            if numbers and update.round == round_:
+                slots.append(link.slot)
+        return np.array(slots, np.int64), np.full(len(slots), round_)
 
 
 def _sizes(carries: int, variables: Variables) -> set[tuple[int, int]]:
