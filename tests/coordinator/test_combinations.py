@@ -1,12 +1,14 @@
 """Any two options run together to a verified answer, or are refused by name."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from itertools import combinations
 
+import numpy as np
 import pytest
 
 import etdgt
 from coordinator import combinations as table
+from coordinator.combinations import check_combination
 from coordinator.job import make_job, with_profile
 from coordinator.settings import Settings
 from etdgt import Agent, InputError, Polynomial, Unit, cli
@@ -81,6 +83,10 @@ CHOICES = [
     Choice("profile", True, (table.PROFILE,)),
     Choice("horizon", 2, (table.HORIZON,)),
     Choice("storage", True, (table.STORAGE,)),
+    Choice("ramps", True, (table.PROFILE, table.RAMPED_DAY)),
+    Choice("losses", "own", (table.LOSSES,)),
+    Choice("losses", "kron", (table.LOSSES,)),
+    Choice("not_convex", True, (table.NOT_CONVEX,)),
     Choice("sites", "once", (table.SITES,)),
     Choice("sites", "live", (table.SITES, table.LIVE)),
     Choice("command", "simulate", (table.SIMULATE,)),
@@ -102,6 +108,8 @@ COMMANDS = [
     (table.HTTP, table.STACK, "compose network.toml --live --stack --http 127.0.0.1:8080"),
     (table.HORIZON, table.NO_PROFILE, "simulate ieee14 --horizon 2"),
     (table.STORAGE, table.SPLIT, "split ieee14-battery --out sites"),
+    (table.SPLIT, table.B_COEFFICIENTS, "split gaing6 --out sites"),
+    (table.SPLIT, table.NOT_CONVEX, "split valve40 --out sites"),
     (table.STORAGE, table.DAY_OF_SCHEDULES, "simulate ../store.toml --profile ../day.csv"),
     (table.STACK, table.KEYS, "compose ieee14 --stack"),
     (table.STACK, table.INSECURE, "compose ieee14 --stack"),
@@ -112,9 +120,13 @@ COMMANDS = [
 ]
 
 
-def small_case(resources=1, storage=False):
+def small_case(resources=1, storage=False, ramps=False, losses=None, not_convex=False):
     def agent(id_, demand, slope):
-        unit = Unit(Polynomial([0, slope, 0.5]), 0, 30)
+        unit = Unit(Polynomial([0, slope, 0.5]), 0, 30, ramp=20 if ramps else None)
+        if losses == "own":
+            unit = replace(unit, loss_coefficient=0.005)
+        if not_convex and id_ == "a":  # Without the zone, it would give about 5.5.
+            unit = replace(unit, prohibited=[(5, 7)])
         stores = (
             [Unit(unit.cost, -9, 9, storage=etdgt.Storage(9, 9, 0.9, end=0))] if storage else []
         )
@@ -122,16 +134,19 @@ def small_case(resources=1, storage=False):
 
     # The line fills: without its rating, a would send b at least 1.
     agents, line = [agent("a", 4, 1), agent("b", 6, 2)], etdgt.Line("a", "b", 0.1, rating=0.5)
-    return etdgt.build_case(agents, [("a", "b"), ("b", "a")], lines=[line])
+    b = 0.001 + 0.002 * np.eye(4 if storage else 2) if losses == "kron" else None
+    return etdgt.build_case(agents, [("a", "b"), ("b", "a")], lines=[line], b_coefficients=b)
 
 
 def outcomes(folder, resources=1, profile=False, sites=None, command=None, **options):
     """Run with these options. Returns the result, or its intervals if it has them."""
     options = {"tolerance": 0.01} | options
-    profile = profile or ("horizon" in options and not sites)
-    whole = small_case(resources, options.pop("storage", False))
+    profile = profile or "ramps" in options or ("horizon" in options and not sites)
+    of_case = options.keys() & {"storage", "ramps", "losses", "not_convex"}
+    whole = small_case(resources, **{name: options.pop(name) for name in of_case})
     if sites:
         check_agent(whole.agents[0])
+        check_combination(command="split", case=whole)
     case = network_of(whole) if sites else whole
     if profile:
         headings = ["a"] if resources == 1 else ["a@1", "a@2"]
@@ -170,18 +185,31 @@ def clashes_among(features):
     ]
 
 
+def refusal_outside_the_table(options):
+    """The words with which a site, `split` or the check of a user's class refuses, if one does."""
+    if "sites" in options and options.keys() & {"storage", "ramps", "not_convex"}:
+        return "a site cannot have"
+    if "sites" in options and options.get("losses") == "kron":
+        return "cannot go with the B coefficients"
+    if "not_convex" in options and isinstance(options.get("algorithm"), etdgt.Algorithm):
+        return "set any_cost = True"
+    return None
+
+
 @pytest.mark.parametrize(("one", "other"), PAIRS, ids=str)
 @pytest.mark.slow
 def test_a_pair_runs_or_is_refused_by_name(tmp_path, one, other):
     options = {one.option: one.value, other.option: other.value}
+    if options.keys() == {"rounds", "not_convex"}:  # A search is several dispatches.
+        options["rounds"] *= 3
+    if words := refusal_outside_the_table(options):
+        with pytest.raises(InputError, match=words):
+            outcomes(tmp_path, **options)
+        return
     if clashes := clashes_among({*one.features, *other.features}):
         with pytest.raises(InputError) as refusal:
             outcomes(tmp_path, **options)
         assert_refused_by_name(str(refusal.value), *clashes[0])
-        return
-    if options.keys() == {"storage", "sites"}:  # The site itself refuses.
-        with pytest.raises(InputError, match="a site cannot have storage"):
-            outcomes(tmp_path, **options)
         return
     if options.keys() in ({"no_repair", "loss"}, {"no_repair", "delay"}, {"no_repair", "outages"}):
         (result,) = outcomes(tmp_path, **options)  # It runs, but has lost some of the demand.
