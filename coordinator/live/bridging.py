@@ -12,13 +12,15 @@ from topologies.graphs.members import Link, links_of
 class Group:
     """`network` is the case of the `members` alone. Its `links` include the `bridges`.
 
-    `spares` are other bridges, which may serve if those do not connect.
+    `spares` are other bridges, which may serve if those do not connect. Nothing joins the sites
+    that are `left_out` to the members.
     """
 
     members: list[int]
     links: set[Link]
     bridges: list[Link]
     network: Case = field(compare=False)
+    left_out: list[int] = field(default_factory=list)
     spares: list[Link] = field(default_factory=list, compare=False)
 
 
@@ -30,4 +32,4 @@ def choose_group(case: Case, present: Sequence[int], dead: Collection[Link] = ()
     network = gaps.bridged(members, bridges)
     links = {(members[sender], members[receiver]) for sender, receiver in links_of(network)}
     spares = gaps.useful(members) if bridges else []
-    return Group(members, links, bridges, network, spares)
+    return Group(members, links, bridges, network, sorted(set(present) - set(members)), spares)

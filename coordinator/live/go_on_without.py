@@ -187,7 +187,7 @@ class GoOnWithout:
         if now >= self._overtaking.cut_at and self._overtaking.take_cut(is_open=is_open):
             number = self.loop.monitor.state.interval + 1
             self._log(f"beginning interval {number} again, as newer readings have overtaken it")
-            return self._begin()
+            return self._begin(is_progress=False)  # It may be a dead link that made it slow.
         return decision
 
     def lose(self, phase: Phase, agent: int, fault: messages.Fault) -> Decision:
@@ -260,14 +260,13 @@ class GoOnWithout:
             self._awaited = self._linked.copy()
             return self._halt("no site is here. Waiting.")
         group = choose_group(self._job.case, sorted(seats), self._links.dead)
-        is_same = phase in IN_GENERATION and group == self._group
-        if not is_same and self._links.begin_trial(group):
+        if phase in IN_GENERATION and group == self._group:
+            return None
+        if self._links.begin_trial(group):
             return Gather(has_news=True)
         self._links.note_group(group)
-        if left_out := sorted(seats.keys() - set(group.members)):
-            self._leave_out(left_out)
-        if is_same:
-            return None
+        if group.left_out:
+            self._leave_out(group.left_out)
         newcomers = [id_ for id_ in group.network.ids if id_ not in checkpoint.present]
         if checkpoint.generation and newcomers:
             self._log(f"took in site {listing(newcomers)}")
@@ -299,7 +298,7 @@ class GoOnWithout:
         if held := [id_ for id_ in state.last_dispatch if id_ not in members]:
             self._log(f"holding site {listing(held)} at its last demand and output")
 
-    def _begin(self, *, has_failed: bool = False) -> Decision:
+    def _begin(self, *, has_failed: bool = False, is_progress: bool = True) -> Decision:
         """Plan a new loop for the group, which carries on the count of intervals and bytes."""
         checkpoint, network = self._checkpoints.checkpoint, self._group.network
         try:
@@ -319,7 +318,7 @@ class GoOnWithout:
         checkpoint.power_unit = self.loop.monitor.case.power_unit
         self.loop.load(state)
         self._checkpoints.ledger.use_wiring(self.members, self.loop.monitor.wiring)
-        return Begin(is_progress=True)
+        return Begin(is_progress)
 
     def _halt(self, cause: str) -> Halt:
         self._log(cause)

@@ -113,7 +113,7 @@ class LinkHealth:
 
     def note_group(self, group: Group) -> None:
         """This group has been chosen among those who are seated."""
-        self._is_split = len(group.members) < len(self._roster.seats)
+        self._is_split = bool(group.left_out)
         if not (self._is_split or group.bridges):  # By the next gap, they may well work.
             self.dead = {link: time for link, time in self.dead.items() if link in self._own}
 
@@ -143,7 +143,7 @@ class LinkHealth:
             self._bans[link] = min(2 * ban or 1, LONGEST_BAN), until + LONGEST_BAN * self._timeout
             self._is_unexplained = False
         if own := self._own.intersection(links):
-            self._log(f"going on without the dead link {self.name(own)}")
+            self._log(f"going on without the dead link{'s' * (len(own) > 1)} {self.name(own)}")
         if bridges := set(links) - own:
             self._log(f"the bridge {self.name(bridges)} does not connect")
 

@@ -71,7 +71,8 @@ function headline(status) {
   const isStale = status.waiting_seconds > STALE_SECONDS;
   if (isStale) notes.unshift(`Set-points are stale: ${longestWait(status)}.`);
   const dead = status.links.filter((link) => link.state === "dead");
-  if (dead.length > 0) notes.push(`Dead: ${some(dead.map((link) => `${link.from} → ${link.to}`))}.`);
+  const names = dead.map((link) => `${link.from} → ${link.to}`);
+  if (dead.length > 0) notes.push(`Dead link${dead.length > 1 ? "s" : ""}: ${some(names)}.`);
   if (status.folder_fault) notes.push(`Not recorded: ${status.folder_fault}`);
   if (isStale) return ["bad", notes.join(" ")];
   return [kind === "good" && notes.length > 1 ? "busy" : kind, notes.join(" ")];
@@ -289,14 +290,16 @@ function showOutputs(status, edges) {
       return [pile[k] - value, pile[k]];
     });
   }
-  const demand = history.map((point) => point.demand);
+  // One wild reading would flatten all else, so demand is cut off well beyond the outputs.
+  const reach = 4 * Math.max(...above, ...below.map(Math.abs)) || Infinity;
+  const demand = history.map(({ demand }) => demand && Math.min(Math.max(demand, -reach), reach));
   const chart = byId("outputs");
   const scales = drawAxes(chart, edges, [0, ...above, ...below, ...demand]);
   const keys = [...layers, { name: "demand", colour: INK }];
   chart.append(...layers.map((layer) => boxes(scales, edges, layer.spans, { fill: layer.colour })));
   for (const imbalance of IMBALANCES) {
     const spans = history.map(
-      ({ demand, shortfall }) => shortfall * imbalance.sign > 0 && [demand - shortfall, demand],
+      (point, k) => point.shortfall * imbalance.sign > 0 && [point.demand - point.shortfall, demand[k]],
     );
     chart.append(boxes(scales, edges, spans, { class: imbalance.kind }));
     if (spans.some(Boolean)) keys.push(imbalance);

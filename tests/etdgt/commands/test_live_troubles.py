@@ -200,7 +200,7 @@ def test_across_hosts_a_split_is_survived_and_healed(start, lab, tmp_path, metho
     cut(0, 1)
     a.feed(max=5, demand=21)
     assert settled(76)["allocation"]["a"] == [5]
-    assert "going on without the dead link a → b, b → a" in head.stderr
+    assert "going on without the dead links a → b, b → a" in head.stderr
     cut(0, 1, 2)
     b.feed(demand=50)
     assert settled(60)["allocation"].keys() == {"b", "c"}

@@ -1,6 +1,7 @@
 """`coordinator --live --http`, with real processes and a real browser."""
 
 import json
+import re
 import socket
 import subprocess
 from contextlib import ExitStack, closing
@@ -141,6 +142,15 @@ def test_in_a_browser_it_updates_by_itself_and_shows_names_as_text(start, tmp_pa
 
         network.load.feed(demand=60)
         shows("tiles", "90 MW")
+        network.load.feed(demand=-40)
+        shows("tiles", "Surplus\n10 MW")
+        shows("legend", "surplus")
+        status = network.status(bool) | {"waiting_seconds": 70}
+        status["links"][0] |= {"state": "dead", "up": False}
+        script = "show(arguments[0]); return [byId('state').innerText, byId('graph').innerHTML]"
+        headline, graph = chromium.execute_script(script, status)
+        assert re.search("stale: a change has waited 70 s.*Dead link: load → ", headline)
+        assert graph.count('"link dead"') == 1
         network.spare.process.suspend()
         network.load.feed(demand=50)
         shows("state", "Held up: ")
