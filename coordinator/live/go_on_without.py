@@ -26,7 +26,6 @@ from coordinator.protocol.stall import Stall
 from coordinator.results.checkpoint import Checkpoint
 from node.errors import InputError
 from node.protocol import messages
-from node.protocol.sites.probes import probe_pause
 from topologies.checks.values import listing
 from topologies.graphs.members import Link, links_of
 from topologies.graphs.wiring import Wiring
@@ -64,8 +63,6 @@ class GoOnWithout:
         self._considered: set[int] = set()
         """Who was seated when the members were last chosen."""
         self._regroup_at = math.inf
-        self._has_healed = False
-        """Whether a dead link has come back since then."""
         self._first_interval = 0
         """How many intervals came before this generation."""
         self._overtaking = Overtaking()
@@ -76,7 +73,7 @@ class GoOnWithout:
     @property
     def deadline(self) -> float:
         heard = min((seat.heard for seat in self._roster.seats.values()), default=math.inf)
-        due = self._links.trial_ends, self._regroup_at, self._overtaking.cut_at
+        due = self._links.deadline, self._regroup_at, self._overtaking.cut_at
         return min(heard + self._timeout, *due)
 
     def resume(self, checkpoint: Checkpoint) -> None:
@@ -94,7 +91,7 @@ class GoOnWithout:
         if still_listed := self._awaited.intersection(checkpoint.present):
             self._awaited = still_listed
 
-    def regroup(self, phase: Phase) -> Decision:
+    def regroup(self, phase: Phase, *, has_healed: bool = False) -> Decision:
         if self._links.is_on_trial:
             return None
         seats = self._roster.seats
@@ -104,8 +101,7 @@ class GoOnWithout:
         if is_waiting and not (knows_more and memories.is_complete):
             return Gather() if phase is Phase.HALTED and seats else None
         self._awaited = set()
-        is_healing_due = self._has_healed and self._regroup_at == math.inf
-        if phase is not Phase.GATHERING and seats.keys() == self._considered and not is_healing_due:
+        if phase is not Phase.GATHERING and seats.keys() == self._considered and not has_healed:
             if phase is Phase.HALTED and self._replanning.revised():
                 return self._choose_group(phase)
             return None
@@ -113,7 +109,7 @@ class GoOnWithout:
             self._catch_up(memories)
         self._refuse_misfits()
         self._greet_the_dropped()
-        self._considered, self._has_healed = set(seats), False
+        self._considered = set(seats)
         return self._choose_group(phase)
 
     def leave(self, phase: Phase, agent: int, now: float) -> Decision:
@@ -142,25 +138,11 @@ class GoOnWithout:
         is_current = ping.generation == self._checkpoints.checkpoint.generation
         if ping.overtaken and is_current and phase is Phase.SETTLING:
             self._overtaking.overtake()
-        sender = self._roster.index.get(ping.reached or "")
-        if sender is not None and self._links.hear((sender, agent)):
-            # Links often heal together, and by then each of them has been probed again.
-            after_all = self._clock() + 1.5 * probe_pause(self._timeout)
-            self._has_healed, self._regroup_at = True, min(self._regroup_at, after_all)
+        if ping.reached in self._roster.index:
+            self._links.hear((self._roster.index[ping.reached], agent))
 
     def link_states(self) -> dict[Link, LinkState]:
         return self._links.states()
-
-    def _link_up(self) -> None:
-        group, checkpoint = self._group, self._checkpoints.checkpoint
-        self._links.note_link_up(group)
-        self._linked = {self._ids[agent] for agent in group.members}
-        self._notices.withdraw(group.members)
-        if self._has_new_ledger:
-            # It has taken the nodes' old counts as new bytes, which no interval should be charged.
-            self._has_new_ledger = False
-            marks = 0, 0, self._checkpoints.ledger.count()
-            checkpoint.monitor.marks = self.loop.monitor.state.marks = marks
 
     def resurvey(self) -> Decision:
         return self._begin() if self._replanning.take_revisions() else None
@@ -175,20 +157,13 @@ class GoOnWithout:
             site = self._roster.describe(agent)
             self._log(f"{verb} site {site}: no word for {self._timeout:g} s")
             self._drop(agent)
-        if now >= self._links.trial_ends:
-            self._links.end_trial()
+        has_healed = self._links.expire()
         if stall and phase is Phase.GATHERING:
             self._awaited = set()
         elif stall and not silent:
             self._blame(stall)
             return self.regroup(Phase.GATHERING)
-        decision = self.regroup(phase)
-        is_open = not (decision or self.loop.monitor.state.closed)
-        if now >= self._overtaking.cut_at and self._overtaking.take_cut(is_open=is_open):
-            number = self.loop.monitor.state.interval + 1
-            self._log(f"beginning interval {number} again, as newer readings have overtaken it")
-            return self._begin(is_progress=False)  # It may be a dead link that made it slow.
-        return decision
+        return self.regroup(phase, has_healed=has_healed) or self._cut_short(now)
 
     def lose(self, phase: Phase, agent: int, fault: messages.Fault) -> Decision:
         self._drop(agent, f"it failed with {fault.cause}")
@@ -227,6 +202,17 @@ class GoOnWithout:
     def farewell(self) -> messages.Wait:
         return self._notices.farewell()
 
+    def _link_up(self) -> None:
+        group, checkpoint = self._group, self._checkpoints.checkpoint
+        self._links.note_link_up(group)
+        self._linked = {self._ids[agent] for agent in group.members}
+        self._notices.withdraw(group.members)
+        if self._has_new_ledger:
+            # It has taken the nodes' old counts as new bytes, which no interval should be charged.
+            self._has_new_ledger = False
+            marks = 0, 0, self._checkpoints.ledger.count()
+            checkpoint.monitor.marks = self.loop.monitor.state.marks = marks
+
     def _catch_up(self, memories: SiteMemories) -> None:
         """The sites know of a later interval than we do, so our folder was lost or is old."""
         checkpoint = self._checkpoints.checkpoint
@@ -242,6 +228,14 @@ class GoOnWithout:
         unknown = [id_ for id_ in self._ids if id_ not in known]
         if unknown and self._job.holds_lost and not memories.is_complete:
             self._log(f"nothing is known of site {listing(unknown)}, so it cannot be held")
+
+    def _cut_short(self, now: float) -> Decision:
+        """Begin an interval again, if it is overtaken and has had its time."""
+        state = self.loop.monitor.state
+        if now < self._overtaking.cut_at or not self._overtaking.take_cut(is_open=not state.closed):
+            return None
+        self._log(f"beginning interval {state.interval + 1} again, for newer readings")
+        return self._begin(is_progress=False)  # It may be a dead link that made it slow.
 
     def _blame(self, stall: Stall) -> None:
         """All are there, but some cannot reach each other, or are stuck."""

@@ -14,6 +14,7 @@ from coordinator.live.bridging import Group
 from coordinator.protocol.policy import LinkState
 from coordinator.protocol.roster import Roster
 from node.protocol.messages import Address
+from node.protocol.sites.probes import probe_pause
 from topologies.case import Case
 from topologies.checks.values import listing
 from topologies.graphs.members import Link, links_of
@@ -51,12 +52,28 @@ class LinkHealth:
         self._needed: set[Link] = set()
         self._asked: set[Link] = set()
         """The links that have yet to answer in the trial: those `_needed`, and spare bridges."""
-        self.trial_ends = self._trial_limit = math.inf
+        self._trial_ends = self._trial_limit = math.inf
+        self._take_back_at = math.inf
+
+    @property
+    def deadline(self) -> float:
+        """When `expire` is due."""
+        return min(self._trial_ends, self._take_back_at)
+
+    def expire(self) -> bool:
+        """End a trial whose time is up. Returns whether it is time to take back healed links."""
+        now = self._clock()
+        if now >= self._trial_ends:
+            self._end_trial()
+        if now < self._take_back_at:
+            return False
+        self._take_back_at = math.inf
+        return True
 
     @property
     def is_on_trial(self) -> bool:
         """Whether a trial is under way."""
-        return self.trial_ends < math.inf
+        return self._trial_ends < math.inf
 
     def states(self) -> dict[Link, LinkState]:
         """The links that are known or feared not to work."""
@@ -81,12 +98,6 @@ class LinkHealth:
             self._prolong_trial()
         return bool(self._needed)
 
-    def end_trial(self) -> None:
-        """The trial's time is up. If all needed links have answered, the spares go unjudged."""
-        if self._needed:
-            self._bury([link for link in self._asked if self._is_seated(link)])
-        self._needed, self._asked, self.trial_ends = set(), set(), math.inf
-
     def to_probe(self, receiver: int) -> list[Address]:
         """The senders that a site should probe. A dead bridge matters only if some are left out."""
         dead = (link for link in self.dead if self._is_split or link in self._own)
@@ -95,21 +106,23 @@ class LinkHealth:
         hellos = {self._roster.ids[sender]: self._roster.seats[sender].hello for sender in senders}
         return [Address(id_, hello.host, hello.port) for id_, hello in hellos.items()]
 
-    def hear(self, link: Link) -> bool:
-        """A link has answered a probe. Returns whether it was dead until now."""
+    def hear(self, link: Link) -> None:
+        """A link has answered a probe."""
         if link in self._asked:
             self._asked.remove(link)
             self._needed.discard(link)
             self._proven.add(link)
             self._prolong_trial()
         if self._clock() < self.dead.get(link, math.inf):
-            return False
+            return
         del self.dead[link]
         self._proven.add(link)
         self._is_wary = True
         if link in self._own:
             self._log(f"the link {self.name([link])} works again")
-        return True
+        # Links often heal together, and by then each of them has been probed again.
+        after_all = self._clock() + 1.5 * probe_pause(self._timeout)
+        self._take_back_at = min(self._take_back_at, after_all)
 
     def note_group(self, group: Group) -> None:
         """This group has been chosen among those who are seated."""
@@ -132,7 +145,13 @@ class LinkHealth:
 
     def _prolong_trial(self) -> None:
         seconds = min(QUIET_SHARE * self._timeout, LONGEST_QUIET) if self._needed else 0
-        self.trial_ends = min(self._clock() + seconds, self._trial_limit)
+        self._trial_ends = min(self._clock() + seconds, self._trial_limit)
+
+    def _end_trial(self) -> None:
+        """If all the needed links have answered, the spares go unjudged."""
+        if self._needed:
+            self._bury([link for link in self._asked if self._is_seated(link)])
+        self._needed, self._asked, self._trial_ends = set(), set(), math.inf
 
     def _bury(self, links: Collection[Link], least_ban: int = 0) -> None:
         now = self._clock()

@@ -1,13 +1,11 @@
 """The `--out` folder while a run is using it: claimed, checkpointed, and never overwritten."""
 
 import hashlib
-import io
 import os
 import re
 import shutil
 import time
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +23,8 @@ from coordinator.results.checkpoint import (
     recall_outputs,
 )
 from coordinator.results.damage import reading
-from coordinator.results.intervals import Interval, Journal, table_header, table_row
+from coordinator.results.interval_table import IntervalTable
+from coordinator.results.intervals import Interval, Journal
 from coordinator.results.result import Result
 from coordinator.results.spool import SpooledJournal
 from coordinator.settings import Settings, for_case
@@ -42,8 +41,6 @@ _ADVICE = "Give --out a new folder."
 # A live run whose folder fails tries again after these seconds, or after so many times as long as
 # the last try took.
 RETRY_AFTER, RETRY_RARITY = 1.0, 20
-# Intervals that wait in memory for intervals.csv. With more, that is made anew from the journal.
-MOST_UNTABULATED = 1000
 
 
 class _Envelope(msgspec.Struct):
@@ -67,9 +64,6 @@ class RunFolder:
         self.path, self._case = path, case
         self.has_intervals = live or case.profile is not None
         self._has_lines = settings.line_limits
-        self._stores = Counter(
-            str(agent.id) for agent in case.agents for unit in agent.units if unit.storage
-        )
         self._inputs: dict[str, str] = {}
         with suppress(InputError):  # A cost that is code cannot be written down.
             self._inputs[archive.CASE] = case_to_toml(case)
@@ -79,13 +73,12 @@ class RunFolder:
             self._inputs[archive.OUTAGES] = settings.outage_table.to_csv()
         self._settings, self._is_live = settings, live
         self._job = self._hash(case)
-        self._table: list[str] | None = None
+        self._table = IntervalTable(path / archive.INTERVALS, case, self._has_lines)
         self.checkpoint: Checkpoint | None = None
         self.warn: Callable[[str], None] = lambda line: None
         self.fault = ""
         self._retry_at = 0.0
         self._unstored = b""
-        self._untabulated: list[Interval] = []
 
     def open_files(self) -> dict[str, IO[bytes]]:
         """The record and any journal or transcript, by name."""
@@ -159,10 +152,8 @@ class RunFolder:
             self._write_what_is_due()
 
     def tabulate(self, interval: Interval) -> None:
-        """Add the journal's last interval to intervals.csv, which the first call writes anew."""
-        if len(self._untabulated) >= MOST_UNTABULATED:
-            self._untabulated, self._table = [], None
-        self._untabulated.append(interval)
+        """Add the journal's last interval to intervals.csv."""
+        self._table.add(interval)
         if not self.fault:
             self._write_what_is_due()
 
@@ -182,8 +173,8 @@ class RunFolder:
                     self.journal.flush()
                 if self._unstored:
                     self._write_checkpoint()
-                if self._untabulated:
-                    self._write_table()
+                if self.journal:
+                    self._table.write(self.journal)
         except RunError as error:
             if not (self._is_live and self.path.is_dir()):
                 raise
@@ -206,20 +197,6 @@ class RunFolder:
         with archive.replacing(self.path / CHECKPOINT) as file:
             file.write(self._unstored)
         self._unstored = b""
-
-    def _write_table(self) -> None:
-        path, last = self.path / archive.INTERVALS, self._untabulated[-1]
-        layout = self._has_lines, self._stores
-        header = table_header(self._case.ids, len(last.price), *layout)
-        if header == self._table:
-            rows = (table_row(each, self._case.ids, *layout) for each in self._untabulated)
-            _append_rows(path, rows)
-        else:
-            assert self.journal is not None
-            known = (each for each in self.journal if each.number <= last.number)
-            rows = (table_row(each, self._case.ids, *layout) for each in known)
-            archive.write_csv(path, header, rows)
-        self._untabulated, self._table = [], header
 
     def finish(self, result: Result) -> None:
         """Write the results, and only then drop the checkpoint."""
@@ -310,20 +287,6 @@ def numbered(parent: Path, case: Case, settings: Settings, live: bool = False) -
             folder.inspect(resumable=True)
             return folder.path
     return parent / f"run-{last + 1:03d}"
-
-
-def _append_rows(path: Path, rows: Iterable[list[object]]) -> None:
-    """Whole or not at all, as half a row could be read as other numbers."""
-    text = io.BytesIO()
-    archive.add_rows(text, rows)
-    path.touch()
-    size = path.stat().st_size
-    try:
-        with path.open("ab") as file:
-            file.write(text.getvalue())
-    except OSError:
-        os.truncate(path, size)
-        raise
 
 
 def _remove_if_empty(path: Path) -> None:

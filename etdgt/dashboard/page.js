@@ -290,17 +290,20 @@ function showOutputs(status, edges) {
       return [pile[k] - value, pile[k]];
     });
   }
-  // One wild reading would flatten all else, so demand is cut off well beyond the outputs.
+  // One wild reading would flatten all else, so a demand far beyond the outputs runs off the chart.
   const reach = 4 * Math.max(...above, ...below.map(Math.abs)) || Infinity;
-  const demand = history.map(({ demand }) => demand && Math.min(Math.max(demand, -reach), reach));
+  const clamp = (value) => value && Math.min(Math.max(value, -3 * reach), 3 * reach);
+  const demand = history.map((point) => clamp(point.demand));
   const chart = byId("outputs");
-  const scales = drawAxes(chart, edges, [0, ...above, ...below, ...demand]);
+  const tame = demand.filter((value) => Math.abs(value) <= reach);
+  const scales = drawAxes(chart, edges, [0, ...above, ...below, ...tame]);
   const keys = [...layers, { name: "demand", colour: INK }];
   chart.append(...layers.map((layer) => boxes(scales, edges, layer.spans, { fill: layer.colour })));
   for (const imbalance of IMBALANCES) {
-    const spans = history.map(
-      (point, k) => point.shortfall * imbalance.sign > 0 && [point.demand - point.shortfall, demand[k]],
-    );
+    const spans = history.map((point, k) => {
+      const supply = point.demand - point.shortfall;
+      return point.shortfall * imbalance.sign > 0 && [supply, demand[k]];
+    });
     chart.append(boxes(scales, edges, spans, { class: imbalance.kind }));
     if (spans.some(Boolean)) keys.push(imbalance);
   }

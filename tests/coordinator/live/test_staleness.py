@@ -13,7 +13,7 @@ def waited(sites):
 
 
 def cuts(sites):
-    return sum("overtaken" in line for line in sites.log)
+    return sum("for newer readings" in line for line in sites.log)
 
 
 @pytest.mark.parametrize("tolerance", [1e-6, 0.01])
