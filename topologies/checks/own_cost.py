@@ -64,7 +64,8 @@ def _lines(least: Array, most: Array, near: Array) -> Iterator[Array]:
 def _between(start: Array, end: Array, count: int) -> Array:
     """They lie closer near the ends, where a curvature is most often least."""
     shares = (1 - np.cos(np.linspace(0.01, np.pi - 0.01, count))) / 2
-    return start + np.outer(shares, end - start)
+    points: Array = start + np.outer(shares, end - start)
+    return points
 
 
 def _check_line(cost: ConvexCost, points: Array) -> None:
