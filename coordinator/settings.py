@@ -308,7 +308,17 @@ class Settings:
     @property
     def title(self) -> str:
         """The algorithm, for a heading."""
-        return self.algorithm.upper() if isinstance(self.algorithm, str) else self.algorithm.name
+        return title_of(self.algorithm) if isinstance(self.algorithm, str) else self.algorithm.name
+
+    @property
+    def round_name(self) -> str:
+        """What a person calls one of the algorithm's rounds."""
+        return "sweep" if self.algorithm == "tree" else "round"
+
+
+def title_of(algorithm: str) -> str:
+    """A built-in algorithm, for a heading. All names but the tree's are initials."""
+    return "Tree" if algorithm == "tree" else algorithm.upper()
 
 
 def for_case(settings: Settings, case: Case) -> Settings:

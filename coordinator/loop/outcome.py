@@ -9,7 +9,7 @@ from coordinator.loop.dispatch import dispatch_fields
 from coordinator.loop.monitor import Monitor
 from coordinator.reference.verdict.overloads import Dispatch, overload_warning
 from coordinator.results.intervals import Interval
-from coordinator.results.result import Links, Reached, Result, Seconds, Traffic
+from coordinator.results.result import Links, Reached, Result, Seconds, Traffic, TreeShape
 from node.algorithm.method import rule_name
 from topologies.case import Case
 
@@ -32,6 +32,7 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
         method=rule_name(plan.method.algorithm, state.control.tuning),
         step=plan.step,
         trigger=plan.trigger,
+        tree=plan.trees and TreeShape(case.ids[plan.trees.root], plan.trees.depth),
         status=monitor.status or "converged",
         verified=state.verified and not monitor.has_failed,
         message=monitor.message,

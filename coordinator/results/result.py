@@ -57,6 +57,14 @@ class Reached:
     broadcasts: int
 
 
+@dataclass(frozen=True)
+class TreeShape:
+    """The id of the trees' root, and the most links that a price goes down and a sum comes up."""
+
+    root: str
+    depth: tuple[int, int]
+
+
 @dataclass(frozen=True, eq=False)
 class Links:
     """One entry per directed link, with agents given by their index in `Result.ids`.
@@ -170,6 +178,8 @@ class Result:
     `reached` is None unless the run is verified and its error was seen in every round. So paced
     runs, days, sites and cases with several optima have none.
 
+    `tree` is None unless the algorithm is the tree. Its `rounds` are sweeps, and its `step` is 1.
+
     `read` says how a table or a profile was understood. `warnings` are doubts, about the input or
     the answer, that the verdict cannot settle.
 
@@ -206,6 +216,7 @@ class Result:
     power_unit: str
     bytes: Traffic | None = None
     reached: Reached | None = None
+    tree: TreeShape | None = None
     recoveries: int = 0
     junk: int = 0
     verdict: Literal["reference", "certificate"] = "reference"
@@ -306,6 +317,7 @@ class Result:
             "step": self.step,
             "trigger": self.trigger,
             "attack": str(self.settings.attack) if self.settings.attack else None,
+            "tree": self.tree and {"root": self.tree.root, "depth": list(self.tree.depth)},
             "sync": self.settings.sync,
             "tolerance": self.settings.tolerance,
             "rounds": self.rounds,

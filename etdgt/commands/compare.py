@@ -63,8 +63,8 @@ def _case_loader(command: options.Command) -> options.Command:
     metavar='NAME|"OPTIONS"',
     help="A row to run; repeat for more. The first is the baseline. Give the options of a run, as "
     'in --row="--trigger adaptive --step auto", with --name to label it; or a name, which is '
-    f"ALGORITHM[+adaptive][+auto][+paced]. [default: {', '.join(ROWS)}; and at equal rounds "
-    f"{', '.join(SLOW_ROWS)}]",
+    f"ALGORITHM[+adaptive][+auto][+paced], such as tree. [default: {', '.join(ROWS)}; and at "
+    f"equal rounds {', '.join(SLOW_ROWS)}]",
 )
 @click.option(
     "--vary",

@@ -38,7 +38,9 @@ from topologies.case import Case
 def run_command(case: Case, settings: Settings, out: Path | None, as_json: bool) -> None:
     """Solve CASE with one process per agent, on this machine."""
     check_combination(transcript_file=settings.transcript, out=out)
-    _solve(case, lambda hooks: launcher.run(case, settings, hooks, fresh=True), out, as_json)
+    _solve(
+        case, settings, lambda hooks: launcher.run(case, settings, hooks, fresh=True), out, as_json
+    )
 
 
 @click.command("simulate")
@@ -50,7 +52,7 @@ def run_command(case: Case, settings: Settings, out: Path | None, as_json: bool)
 def simulate_command(case: Case, settings: Settings, out: Path | None, as_json: bool) -> None:
     """Solve CASE with the same iteration, in one process."""
     check_combination(transcript_file=settings.transcript, out=out)
-    _solve(case, lambda hooks: simulator.simulate(case, settings, hooks), out, as_json)
+    _solve(case, settings, lambda hooks: simulator.simulate(case, settings, hooks), out, as_json)
 
 
 @click.command("coordinator")
@@ -109,11 +111,24 @@ def coordinator_command(
                     hooks = stack.enter_context(with_page(hooks, http, insecure))
                 launcher.stay_live(case, settings, hooks, server, holds_lost=lost == "hold")
             return
-        _solve(case, lambda hooks: launcher.coordinate(case, settings, hooks, server), out, as_json)
+        _solve(
+            case,
+            settings,
+            lambda hooks: launcher.coordinate(case, settings, hooks, server),
+            out,
+            as_json,
+        )
 
 
-def _solve(case: Case, engine: Callable[[Hooks], Result], out: Path | None, as_json: bool) -> None:
-    with console_hooks(out, case.profile.times if case.profile else ()) as hooks:
+def _solve(
+    case: Case,
+    settings: Settings,
+    engine: Callable[[Hooks], Result],
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    times = case.profile.times if case.profile else ()
+    with console_hooks(out, times, settings.round_name) as hooks:
         introduce(case, hooks.log)
         result = engine(hooks)
     print_notes(result.read, result.warnings)

@@ -20,6 +20,7 @@ from node.errors import InputError
 from topologies.case import Case
 from topologies.checks.values import listing
 from topologies.graphs.roots import reached
+from topologies.graphs.trees import Trees
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ def check_case(case: Case, settings: Settings | None = None) -> list[Finding]:
             text += " More than one allocation costs that."
         feasible = Finding("feasibility", True, text, reference.cost)
     findings = [feasible, *_power_lines(case, reference)]
+    if asked.trees:  # It takes any convex cost, and has no weights, thresholds or step.
+        return [*findings, _roots(case), _trees(case, asked.trees)]
     findings += [_convexity(case, scales), _interior(case, scales, reference)]
     findings += [_roots(case), _weights(case), _thresholds(case, plan), *_mixing(scales)]
     if reference is not None and scales.strongly_convex and not line_limits:
@@ -78,6 +81,17 @@ def _method(plan: Plan, settings: Settings | None) -> Finding:
     rule = rule_name(plan.method.algorithm, plan.method.tuning)
     text = f"With {options}, {rule} runs, from a step of {plan.step:.3g} ({chosen})."
     return Finding("method", None, text, plan.step)
+
+
+def _trees(case: Case, trees: Trees) -> Finding:
+    down, up = trees.depth
+    silent = np.count_nonzero(~(trees.hears | trees.speaks))
+    text = (
+        f"With these options, the tree runs, and its root is agent {case.ids[trees.root]}. Its "
+        f"depth is {down:,} down and {up:,} up. Of the {len(case.agents):,} agents, {silent:,} "
+        "take part only at the start and the end, as no unit lies below them."
+    )
+    return Finding("method", None, text, down + up)
 
 
 def _convexity(case: Case, scales: Scales) -> Finding:

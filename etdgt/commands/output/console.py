@@ -21,7 +21,9 @@ LINE_EVERY = 2.0
 
 
 @contextmanager
-def console_hooks(out: Path | None = None, times: Sequence[str] = ()) -> Iterator[Hooks]:
+def console_hooks(
+    out: Path | None = None, times: Sequence[str] = (), round_name: str = "round"
+) -> Iterator[Hooks]:
     """Hooks that report to the user. Ctrl-C ends the run in good order; twice, at once.
 
     With `times`, the labels of a profile, progress counts intervals.
@@ -35,9 +37,9 @@ def console_hooks(out: Path | None = None, times: Sequence[str] = ()) -> Iterato
             show = at_most_every(BAR_EVERY, draw)
         hooks = Hooks(log=log, out=out, interrupts=interrupts)
         if times:
-            yield replace(hooks, finished=_by_interval(log, show, len(times)))
+            yield replace(hooks, finished=_by_interval(log, show, len(times), round_name))
         else:
-            yield replace(hooks, progress=_by_round(show))
+            yield replace(hooks, progress=_by_round(show, round_name))
 
 
 def say(line: str) -> None:
@@ -51,7 +53,7 @@ def introduce(case: Case, log: Log = say) -> None:
         log(f"{case.name}: {' '.join(case.description.split())}")
 
 
-def _by_round(show: Show) -> Progress:
+def _by_round(show: Show, round_name: str) -> Progress:
     """The bar fills by decades of residual, or by rounds when their number is fixed."""
     furthest = 1e-9
 
@@ -64,7 +66,7 @@ def _by_round(show: Show) -> Progress:
             decades = math.log10(max(distance, 1))
             furthest = max(furthest, decades)
             share = round_ / rounds if rounds else 1 - decades / furthest
-            show(share, lambda: f"round {round_:,}: residual is {distance:.2g} × tolerance")
+            show(share, lambda: f"{round_name} {round_:,}: residual is {distance:.2g} × tolerance")
 
     return progress
 
@@ -78,12 +80,12 @@ def _describe(search: Search) -> str:
     )
 
 
-def _by_interval(log: Log, show: Show, count: int) -> Callable[[Interval], None]:
+def _by_interval(log: Log, show: Show, count: int, round_name: str) -> Callable[[Interval], None]:
     def finished(interval: Interval) -> None:
         where = f"interval {interval.number:,} of {count:,} ({interval.time})"
         if not interval.verified:
             log(f"{where}: {interval.message}")
-        show(interval.number / count, lambda: f"{where}: {interval.rounds:,} rounds")
+        show(interval.number / count, lambda: f"{where}: {interval.rounds:,} {round_name}s")
 
     return finished
 

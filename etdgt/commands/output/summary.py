@@ -14,7 +14,7 @@ from coordinator.results.intervals import Interval
 from coordinator.results.nodal import EXACT, full_lines
 from coordinator.results.result import Result
 from etdgt.report.parts.link_faults import link_faults
-from etdgt.report.parts.table import trigger_name
+from etdgt.report.parts.wording import engine_text, method_text
 from node.arrays import Array
 from topologies.case import Case
 
@@ -50,11 +50,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int 
 def print_result(result: Result) -> None:
     """Each generator beside the reference, the counts, and the verdict."""
     settings, unit, reference = result.settings, result.power_unit, result.reference
-    where = f"{len(result.ids):,} processes, {settings.sync}" if result.bytes else "simulated"
-    click.echo(f"{result.case}: {settings.title}, {where}")
-    click.echo(f"method {result.method}, step {result.step:.6g}, trigger {trigger_name(result)}\n")
+    rounds = f"{settings.round_name}s"
+    click.echo(f"{result.case}: {settings.title}, {engine_text(result)}")
+    click.echo(f"{method_text(result)}\n")
     if result.intervals:
-        _print_intervals(result.intervals, unit)
+        _print_intervals(result.intervals, unit, rounds)
     labels = _labels(result.ids, result.names)
     columns = {f"allocation ({unit})": result.allocation}
     facts = {"price": _numbers(result.price)}
@@ -83,15 +83,15 @@ def print_result(result: Result) -> None:
         facts["energy"] = f"{_number(result.energy, 4)} {unit}h in {hours:,.6g} h"
     if result.total_cost is not None:
         facts["total cost"] = _number(result.total_cost, 4)
-    facts["rounds"] = (
+    facts[rounds] = (
         f"{result.rounds:,} in {result.seconds.solve:.2f} s, "
         f"after {result.seconds.startup:.2f} s of start-up"
     )
     facts["events"] = f"{result.events:,} in {result.broadcasts:,} broadcasts"
     if reached := result.reached:
         facts["reached"] = (
-            f"the tolerance after {reached.rounds:,} rounds, with {reached.events:,} events in "
-            f"{reached.broadcasts:,} broadcasts"
+            f"the tolerance after {reached.rounds:,} {rounds}, with {reached.events:,} events "
+            f"in {reached.broadcasts:,} broadcasts"
         )
     if faults := link_faults(settings):
         facts["links"] = f"{', '.join(faults)}; run seed {settings.run_seed}"
@@ -130,12 +130,12 @@ def verdict(result: Result) -> str:
     return f"VERIFIED by cost and balance {limit}; the optimal allocation is not unique"
 
 
-def _print_intervals(intervals: Sequence[Interval], unit: str) -> None:
+def _print_intervals(intervals: Sequence[Interval], unit: str, rounds: str) -> None:
     """Some intervals from all over the day, and the first that went wrong."""
     bad = [each for each in intervals if not each.verified][:MOST_ROWS]
     stride = math.ceil(len(intervals) / _INTERVALS_SHOWN)
     shown = sorted({*bad, *intervals[::stride], intervals[-1]}, key=lambda each: each.number)
-    header = ["time", "outcome", f"demand ({unit})", "price", "rounds", "broadcasts"]
+    header = ["time", "outcome", f"demand ({unit})", "price", rounds, "broadcasts"]
     if shown[0].bytes is not None:
         header.append("bytes")
     rows = [_interval_row(each, unit) for each in shown]

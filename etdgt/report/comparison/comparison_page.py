@@ -86,7 +86,7 @@ def _round_section(comparison: Comparison, methods: Mapping[str, RowStyle]) -> S
     lines = points(comparison.equal_rounds)
     pictures, text = [], ""
     for view in _with_histories(_views(lines, methods)):
-        caption = "A paced run is seen only at its barriers, which its line joins."
+        caption = "Paced runs, and the tree as processes, are seen only at points that lines join."
         caption += _which_runs(view)
         name, title = "compare-error-by-round", "Error by round"
         pictures.append(view.picture(name, title, caption, errors, goal=FINISHED, along="round"))

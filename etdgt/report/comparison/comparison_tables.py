@@ -22,6 +22,10 @@ from etdgt.studies.comparison.results import (
 )
 from etdgt.studies.comparison.rows import is_short_name
 
+_TREE = (
+    " The tree chooses its own steps, and its rounds are sweeps. Its messages are longer than the "
+    "others', and at equal rounds it goes on asking for the price that it has settled on."
+)
 _REACHED = (
     "Reached is the broadcasts until the error stayed within the tolerance. The other counts go on "
     "until the stopping rule, which does not know the optimum, is sure of that."
@@ -49,6 +53,8 @@ def describe(comparison: Comparison) -> str:
     if len(horizons) == 1 and (horizon := horizons.pop()) > 1:
         day += f"All rows have a horizon of {horizon:,}. "
     rule = f"Rows run in lockstep with {step} {exceptions}"
+    if any(run.settings.algorithm == "tree" for run in comparison.equal_accuracy):
+        rule += _TREE
     return f"{len(case.agents):,} agents, {engine}. {day}{rule}{_shared_links(comparison)}"
 
 

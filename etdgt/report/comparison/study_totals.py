@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from coordinator.results.result import Result
+from coordinator.settings import title_of
 from etdgt.report.comparison.comparison_tables import ratio_text
 from etdgt.report.comparison.study_rows import VERIFIED, RowStyle, wrapped
 from etdgt.report.figures import traffic
@@ -95,4 +96,4 @@ def _size(count: float) -> str:
 
 def _in_words(name: str) -> str:
     algorithm, *changes = name.replace("+auto", "+auto step").split("+")
-    return ", ".join([algorithm.upper(), *changes])
+    return ", ".join([title_of(algorithm), *changes])

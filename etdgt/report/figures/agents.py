@@ -30,7 +30,7 @@ def allocations(figure: Figure, result: Result) -> None:
                 axes.plot(1.02 * history.round[-1], optimum, color=colour, **mark)
     if has_reference(result):
         panels[0].plot([], [], color=INK, label="reference", **mark)
-    finish_panels(figure, panels)
+    finish_panels(figure, panels, result)
 
 
 def prices(figure: Figure, result: Result) -> None:
@@ -42,7 +42,7 @@ def prices(figure: Figure, result: Result) -> None:
         if has_reference(result) and not result.settings.line_limits:
             optimum = result.reference.price[resource]
             axes.axhline(optimum, color=INK, ls=":", lw=1, label="reference")
-    finish_panels(figure, panels)
+    finish_panels(figure, panels, result)
 
 
 def mismatches(figure: Figure, result: Result) -> None:
@@ -52,7 +52,7 @@ def mismatches(figure: Figure, result: Result) -> None:
     panels = make_panels(figure, result, f"mismatch ({label(result.power_unit)})")
     for resource, axes in enumerate(panels):
         draw_everyone(axes, result, history.round, history.mismatches[:, :, resource])
-    finish_panels(figure, panels)
+    finish_panels(figure, panels, result)
 
 
 def generators(result: Result) -> Ints:

@@ -34,7 +34,7 @@ def balance(figure: Figure, runs: Mapping[str, Result]) -> None:
             curve(axes, history.round, supply, label=name, **Look(number).long_line())
         demand = first.demand[:, resource].sum()
         axes.axhline(demand, color=INK, ls=":", lw=1, label="demand")
-    finish_panels(figure, panels)
+    finish_panels(figure, panels, first)
 
 
 def error(figure: Figure, result: Result, along: str) -> None:
@@ -114,7 +114,7 @@ def abscissa(result: Result, along: str) -> tuple[Ints, str]:
     """Where each row of the history lies along "round" or "traffic", and what that axis is."""
     history = recorded(result)
     if along == "round":
-        return history.round, "round"
+        return history.round, result.settings.round_name
     if history.bytes is None:
         return history.messages, "messages delivered" if history.lost is None else "messages sent"
     return history.bytes, "bytes on the wire"
@@ -135,9 +135,9 @@ def make_panels(figure: Figure, result: Result, title: str) -> list[Axes]:
     return panels
 
 
-def finish_panels(figure: Figure, panels: list[Axes]) -> None:
+def finish_panels(figure: Figure, panels: list[Axes], result: Result) -> None:
     """Give the panels their axes of rounds, and the figure its key."""
     for number, axes in enumerate(panels):
-        lowest = number >= len(panels) - 2
-        style.counting(axes, "round" if lowest else "", 6 if len(panels) == 1 else 4)
+        title = result.settings.round_name if number >= len(panels) - 2 else ""
+        style.counting(axes, title, 6 if len(panels) == 1 else 4)
     style.legend(figure, panels[0], 3)

@@ -50,9 +50,9 @@ def firing(figure: Figure, result: Result) -> None:
         axes.set(title=f"{name}: {result.sent[:, variable].sum():,} events", ylabel="agent")
         axes.invert_yaxis()
         axes.grid(False)
-    style.counting(panels[1])
+    style.counting(panels[1], result.settings.round_name)
     if np.diff(edges).max() > 1:
-        title = "share of rounds with an event"
+        title = f"share of {result.settings.round_name}s with an event"
         figure.colorbar(mesh, ax=panels, shrink=0.7, label=title, format=PercentFormatter(1))
 
 

@@ -11,7 +11,8 @@ from etdgt.report.figures import agents, convergence, network, traffic
 from etdgt.report.figures.convergence import MOST_RESOURCES, recorded
 from etdgt.report.parts.page import Page, Picture, Section
 from etdgt.report.parts.style import LARGEST
-from etdgt.report.parts.table import has_reference, is_blank, power_error, small, trigger_name
+from etdgt.report.parts.table import has_reference, is_blank, power_error, small
+from etdgt.report.parts.wording import engine_text, method_text
 from etdgt.report.run import changes, day, grid, imperfect, run_tables, savings
 from etdgt.studies.periodic import NoRivalError, Rival, find_rival
 
@@ -20,6 +21,11 @@ APPORTIONED = (
     "apportioned to rounds by their messages and barriers."
 )
 LINES_HOLD = " Every power line is within its rating."
+SWEEPS = (
+    "Only the links of the two trees are used. In a sweep, a price goes down one, and the sums "
+    "that give the mismatch come up the other. Each time that an agent passes either on is one "
+    "event and one broadcast. A subtree with no units takes part only at the start and the end."
+)
 PARTS = (
     "Payload is the msgpack between agents. Headers are the rest of their IP bytes: framing, "
     "TCP/IP headers, ACKs, handshakes and any encryption. Control is all to and from the "
@@ -40,8 +46,6 @@ def run_page(result: Result, folder: Path | None = None, around: Sequence[str] =
         rival, against = None, Section(savings.TITLE, f"No share is given: {cause}.")
     settings, size = result.settings, len(result.ids)
     members = "1 agent" if size == 1 else f"{size:,} agents"
-    engine = f"as real processes, {settings.sync}" if result.bytes else "simulated in one process"
-    step = "automatic step, from" if settings.step == "auto" else "step"
     sections = [day.section(result) if result.intervals else _convergence(result)]
     if not is_blank(result):
         numbers = Section("Numbers", _moment(result), run_tables.tables(result))
@@ -51,8 +55,8 @@ def run_page(result: Result, folder: Path | None = None, around: Sequence[str] =
     return Page(
         name="report",
         title=f"{result.case}: {settings.title}",
-        subtitle=f"{members} and {len(result.links.sender):,} links, {engine}; "
-        f"{step} {result.step:.4g}; trigger {trigger_name(result)}",
+        subtitle=f"{members} and {len(result.links.sender):,} links; {engine_text(result)}; "
+        f"{method_text(result)}",
         verdict=_verdict(result) + (LINES_HOLD if result.verified and result.lines else ""),
         good=result.verified,
         warnings=result.warnings,
@@ -123,7 +127,11 @@ def _tiles(result: Result, rival: Rival | None) -> list[tuple[str, str, str]]:
         size, source = f"{sent.total:,}", "estimated" if sent.estimated else "measured, at IP level"
     return [
         *_accuracy(result),
-        ("Rounds", f"{result.rounds:,}", f"in {result.seconds.solve:.3g} s"),
+        (
+            f"{result.settings.round_name.title()}s",
+            f"{result.rounds:,}",
+            f"in {result.seconds.solve:.3g} s",
+        ),
         ("Events", f"{result.events:,}", share(result.events, 2)),
         ("Broadcasts", f"{result.broadcasts:,}", share(result.broadcasts, 1)),
         ("Bytes", size, source),
@@ -143,8 +151,9 @@ def _convergence(result: Result) -> Section:
         return Section("Convergence", "The run ended before any round was recorded.")
     notes = []
     if np.diff(history.round).max() > 1:
+        looks = "points, as the agents sweep on their own" if result.tree else "barriers"
         notes.append(
-            f"The coordinator saw this run only at its {len(history.round):,} barriers. "
+            f"The coordinator saw this run only at {len(history.round):,} {looks}. "
             "Lines join those points, and do not show what happened between them."
         )
     known = has_reference(result)
@@ -168,19 +177,24 @@ def _convergence(result: Result) -> Section:
         ),
         Picture(
             "error-by-round",
-            "Error by round",
+            f"Error by {result.settings.round_name}",
             errors,
             partial(convergence.error, result=result, along="round"),
         ),
-        Picture(
-            "consensus",
-            "Consensus and tracking error",
-            "The largest distance of an agent's price from the mean price, and of its mismatch "
-            "estimate from its long-run share of the true mismatch.",
-            partial(convergence.agreement, result=result),
-        ),
     ]
+    if not result.tree:  # There, all agents hold the same price, and none has an estimate.
+        pictures.append(_agreement(result))
     return Section("Convergence", " ".join(notes), pictures=pictures)
+
+
+def _agreement(result: Result) -> Picture:
+    return Picture(
+        "consensus",
+        "Consensus and tracking error",
+        "The largest distance of an agent's price from the mean price, and of its mismatch "
+        "estimate from its long-run share of the true mismatch.",
+        partial(convergence.agreement, result=result),
+    )
 
 
 def _allocations(result: Result) -> Picture:
@@ -243,6 +257,8 @@ def _communication(result: Result) -> Section:
         "An event is one agent sending one variable; a broadcast is one agent sending anything in "
         "a round."
     )
+    if result.tree:
+        text = SWEEPS
     if not result.bytes:
         text += " A simulation sends no bytes, so messages stand in; etdgt run measures bytes."
     else:
@@ -263,7 +279,7 @@ def _firing_caption(result: Result) -> str:
     longest = int(np.diff(traffic.firing_shares(result)[0]).max())
     caption = "Dark where an agent sent, white where it was silent."
     if longest > 1:
-        caption += f" A column averages up to {longest:,} rounds."
+        caption += f" A column averages up to {longest:,} {result.settings.round_name}s."
     if (followed := len(recorded(result).agents)) < len(result.ids):
         caption += f" Rows are {followed} of the {len(result.ids):,} agents; totals count all."
     return caption

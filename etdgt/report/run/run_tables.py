@@ -91,6 +91,8 @@ def _facts(result: Result) -> Table:
         "status": result.status,
         "start-up": f"{result.seconds.startup:.3g} s",
     }
+    if result.tree:  # Its sums are exact, so there is no estimate that could drift.
+        del facts["mass invariant"]
     if has_reference(result):
         facts[price] += f" (reference {_numbers(reference.price, 6)})"
         facts["cost"] += f" (reference {number(reference.cost)})"

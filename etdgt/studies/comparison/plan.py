@@ -169,6 +169,8 @@ def _runs(
     for_run = {*VARIABLE, *of_settings} - row.options.keys()
     if study.built:
         for_run.discard("seed")
+    if settings.algorithm == "tree":  # Its root chooses each step.
+        for_run.discard("step")
     keys = [key for key in vary if key in for_run or key in for_class]
     for combination in product(*(vary[key] for key in keys)):
         values = dict(zip(keys, combination, strict=True))
