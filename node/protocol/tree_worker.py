@@ -21,9 +21,6 @@ from node.protocol.links.outbox import Outlet
 from node.protocol.messages import MISMATCH, PRICE
 from node.protocol.reports import report_of, restore
 
-# Beside the response, sums have at most this many numbers for each row, and this many others.
-_NUMBERS_A_ROW, _OTHER_NUMBERS = 3, 16
-
 
 class TreeWorker:
     """The state of one generation, with the methods of a `Worker`."""
@@ -43,10 +40,9 @@ class TreeWorker:
         if assignment.change:
             self.agents.apply([assignment.change])
         restore(self.agents, assignment)
-        self.inbox = self.outbox = self._links = tree_links.TreeLinks(assignment, outlet)
-        rows = max(assignment.most_rows, len(self.agents.problem.rows))
-        self.width = rows * (rows + _NUMBERS_A_ROW) + _OTHER_NUMBERS
-        """The most numbers in a message."""
+        rows = len(self.agents.problem.rows)
+        self.inbox = self.outbox = self._links = tree_links.TreeLinks(assignment, outlet, rows)
+        self.width = self._links.width
         self.command: messages.Command | None = None
         self.round = assignment.round
         """The sweep whose sums are due next."""

@@ -12,7 +12,7 @@ from coordinator.settings import Settings
 from etdgt import Agent, Polynomial, Unit
 from node.protocol import messages
 from tests.support.grids import random_grid, triangle
-from tests.support.memory_network import MemoryNetwork, Weather
+from tests.support.memory_network import MemoryNetwork, MemoryNode, Weather
 from tests.support.processes import checkpoint_round, until
 from tests.support.random_cases import GRAPHS, KINDS, random_case
 from tests.support.sites import Sites
@@ -39,6 +39,40 @@ def test_every_kind_of_cost_is_solved_in_few_sweeps(seed):
     result = etdgt.simulate(case, **TREE)
     assert result.verified, result.message
     assert result.rounds < 120
+
+
+@pytest.mark.parametrize(
+    "costs",
+    [
+        [(0, 20), (0, 20.000001)],
+        [(0, 20, 1e-8), (0, 20, 2e-8), (0, 20.001)],
+        [(0, 1e-3), (0, 1e6)],
+    ],
+    ids=["a near tie", "all but linear", "a price far above the typical"],
+)
+def test_costs_that_all_but_tie_or_lie_far_apart_are_solved_in_few_sweeps(costs):
+    units = [Unit(Polynomial(cost), 0, 90 - 20 * k) for k, cost in enumerate(costs)]
+    case = etdgt.build_case([Agent(k, 100 * (k == 0), [unit]) for k, unit in enumerate(units)])
+    result = etdgt.simulate(case, max_rounds=60, **TREE)
+    assert (result.status, result.verified) == ("converged", True), result.message
+
+
+def test_junk_on_a_link_is_dropped_and_takes_no_messages_place(monkeypatch):
+    two_rows = msgpack.packb([[1, 2], [1, 0, 1], 0, [], [], []])
+    bodies = [([], []), (b"?", []), ([], b"?"), ([1.0], []), ([], two_rows), (b"?", b"?")]
+    whisper = MemoryNode.whisper
+
+    def with_junk_first(node, receiver, data):
+        generation, sweep, place, *_ = msgpack.unpackb(data)
+        for body in bodies if place else []:
+            whisper(node, receiver, msgpack.packb([generation, sweep, place, *body]))
+        whisper(node, receiver, data)
+
+    calm = on_nodes(ring(4))[1]
+    monkeypatch.setattr(MemoryNode, "whisper", with_junk_first)
+    result = on_nodes(ring(4))[1]
+    assert (result.verified, result.rounds, result.recoveries) == (True, calm.rounds, 0)
+    assert result.junk
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -36,6 +36,8 @@ _AFTER_NEW_LINES = 0.01
 _NEARLY_LINEAR = 1e-3
 # Derivatives are taken over a change of price that moves a unit by this share of its range.
 _NUDGE = 1e-7
+# A change below this share of the price itself would be lost in its rounding.
+_LEAST_NUDGE = 1e-13
 
 
 class TreeAgents:
@@ -95,7 +97,7 @@ class TreeAgents:
         self._hold(question.price, output)
         if question.ending:
             return self._end(question)
-        nudges = _NUDGE * self._range * self._stiffness
+        nudges = np.maximum(_NUDGE * self._range * self._stiffness, _LEAST_NUDGE * abs(prices))
         response = response_of(problem, prices, inertia, self._anchors, output, nudges)
         response = self.weights[:, None] * response
         return Sums(

@@ -10,7 +10,7 @@ import numpy as np
 
 from node.algorithm.tree.agents import TreeAgents
 from node.algorithm.tree.line_search import LineSearch
-from node.algorithm.tree.sweeps import LADDER, Ending, Question, Sums
+from node.algorithm.tree.sweeps import LADDER, MOST_INERTIA, Ending, Question, Sums
 from node.arrays import TINY, Array
 
 # A full step is kept if the slope along it has fallen to this share, and any other at the second.
@@ -25,6 +25,9 @@ _BALANCED = 0.3
 # A low σ magnifies the rounding of the price into the outputs. It falls no further than this, nor
 # so far that rounding would take more than this share of the tolerance.
 _LEAST_INERTIA, _MOST_ROUNDING = 1e-5, 0.1
+# But between units whose costs all but tie, outputs would creep at such a σ. While they move by
+# this many times the rounding and the tolerance, it falls on, as far as the second number.
+_ON_THE_MOVE, _LEAST_ON_THE_MOVE = 100, 1e-11
 # The mismatch aimed at, in tolerances. With one row, no output can be further off than that. With
 # more it can, but Newton's method gains digits quickly at the end.
 _AIM_OF_ONE_ROW, _AIM_OF_MANY_ROWS = 0.25, 1e-3
@@ -36,7 +39,7 @@ _ROUNDING = 4 * float(np.finfo(float).eps)
 # second number they must move that much less, as a large inertia holds them back.
 _STILL, _SMALL_INERTIA = 0.1, 1e-3
 # Demand that a price of this many typical ones does not meet cannot be met.
-_RUNAWAY = 1e7
+_RUNAWAY = 1e12
 # No step is longer than this many typical prices, or present ones.
 _LONGEST_STEP = 1e4
 # Where the optimum may not be unique, the relative cost gap is judged. To keep that gap, the
@@ -109,15 +112,33 @@ class Root:
         self._demand = sums.demand
         while True:
             point = yield from self._balance(self._point(self._price, sums))
-            if self._is_still(point) and not self._is_rough(point):
+            if not self._is_still(point) or self._is_rough(point):
+                self._inertia = self._lower_inertia(point)
+            elif (exact := self._inertia_to_end_at(point)) > self._inertia:
+                self._inertia = exact
+            else:
                 return Question(point.price, inertia=self._inertia, ending=Ending.SETTLED)
-            if self._fall * self._price_rounding(point) < _MOST_ROUNDING * self._tolerance:
-                self._inertia = max(self._inertia / self._fall, _LEAST_INERTIA)
             if self._tree.has_reviews:
                 return Question(point.price, inertia=self._inertia, ending=Ending.REVIEW)
             if point.price is not self._price:  # The anchors must move to the outputs at it.
                 yield Question(point.price, np.zeros_like(point.price), probes=())
             sums = yield Question(point.price, inertia=self._inertia)
+
+    def _lower_inertia(self, point: _Point) -> float:
+        """The next σ. Outputs that still have far to go bear more rounding than the answer does."""
+        lower, rounding = self._inertia / self._fall, self._fall * self._price_rounding(point)
+        if rounding < _MOST_ROUNDING * self._tolerance and self._inertia > _LEAST_INERTIA:
+            return max(lower, _LEAST_INERTIA)
+        is_on_the_move = point.sums.movement > _ON_THE_MOVE * max(rounding, self._tolerance)
+        return max(lower, _LEAST_ON_THE_MOVE) if is_on_the_move else self._inertia
+
+    def _inertia_to_end_at(self, point: _Point) -> float:
+        """A σ at which the rounding of the price leaves the outputs within the tolerance."""
+        excess = self._price_rounding(point) / (_MOST_ROUNDING * self._tolerance)
+        if excess <= 1:
+            return self._inertia
+        dearness = max(float(abs(point.price).max()) / self._tree.price, 1.0)
+        return min(self._inertia * excess * self._fall, _SMALL_INERTIA * dearness, MOST_INERTIA)
 
     def _balance(self, point: _Point) -> _Asking[_Point]:
         """Take Newton steps, until the mismatch is small or no step helps."""

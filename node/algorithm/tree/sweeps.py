@@ -13,6 +13,8 @@ LADDER = tuple(4.0**power - 1 for power in (-6, -5, -4, -3, -2, -1, 1))
 """The usual probes of a Newton step. With the step itself, they span 4⁻⁶ to 4 of its length."""
 LINES_AT_ONCE = 16
 """The most lines that one review adds for each resource."""
+MOST_INERTIA = 1e9
+"""No σ is larger."""
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Meta
 from msgspec.msgpack import Decoder
 
-from node.algorithm.tree.sweeps import EMPTY, LADDER, Ending, Question, Sums
+from node.algorithm.tree.sweeps import EMPTY, LADDER, MOST_INERTIA, Ending, Question, Sums
 from node.arrays import Array, Number, compact
 from node.protocol import messages
 from node.protocol.links.outbox import Outlet
@@ -16,6 +16,8 @@ from node.protocol.messages import JunkError, Message, Update, check_range, enco
 # Once a link's next message is due, the root has had the answer to the one before. But a link may
 # carry both questions and sums, and be a sweep behind with each.
 _KEPT = 4
+# Beside the response, sums have at most this many numbers for each row, and this many others.
+_NUMBERS_A_ROW, _OTHER_NUMBERS = 3, 16
 
 
 class _Question(Message):
@@ -24,8 +26,15 @@ class _Question(Message):
     price: list[Number]
     direction: list[Number] | None
     probes: list[Number] | None
-    inertia: Annotated[float, Meta(ge=0, le=1e6)]
+    inertia: Annotated[float, Meta(ge=0, le=MOST_INERTIA)]
     ending: Ending
+
+    def rows(self) -> int:
+        """Those of its problem, or JunkError if its parts disagree."""
+        rows = len(self.price)
+        if not rows or (self.direction is not None and len(self.direction) != rows):
+            raise JunkError("a question whose parts do not fit together")
+        return rows
 
 
 class _Sums(Message):
@@ -38,6 +47,15 @@ class _Sums(Message):
     free_response: list[Number]
     demand: list[Number]
 
+    def rows(self) -> int:
+        """Those of their problem, or JunkError if their parts disagree."""
+        rows = len(self.supply or self.demand)
+        triangle = len(self.supply) * (rows + 1) // 2
+        sizes = {len(self.free_response), len(self.demand)}
+        if len(self.response) != triangle or not sizes <= {0, rows}:
+            raise JunkError("sums whose parts do not fit together")
+        return rows
+
 
 _QUESTIONS, _SUMS = Decoder(_Question), Decoder(_Sums)
 
@@ -48,7 +66,10 @@ class TreeLinks:
     Its `round` is the sweep, and its `gap` counts the messages on its link. The welcome has 0.
     """
 
-    def __init__(self, assignment: messages.Assign, outlet: Outlet) -> None:
+    def __init__(self, assignment: messages.Assign, outlet: Outlet, rows: int) -> None:
+        self._most_rows = most = max(assignment.most_rows, rows)
+        self.width = most * (most + _NUMBERS_A_ROW) + _OTHER_NUMBERS
+        """The most numbers in a message."""
         self._generation, self._whisper = assignment.generation, outlet.whisper
         self._sources = assignment.sources
         self._sinks = [sink.id for sink in assignment.sinks]
@@ -69,21 +90,16 @@ class TreeLinks:
         """Take a message. A repeat is ignored, and one that follows a gap waits for it to fill."""
         if update.generation != self._generation or update.gap < self.heard[slot]:
             return
-        carries = (messages.PRICE if update.price else 0) | (
-            messages.MISMATCH if update.mismatch else 0
-        )
-        is_packed = all(isinstance(each, bytes) for each in (update.price, update.mismatch) if each)
-        if carries & ~self._sources[slot].carries or not is_packed:
-            raise JunkError("values that this link does not carry")
         if update.gap > self.heard[slot] + _KEPT:
             raise JunkError("a message from too far ahead")
+        self._check(update, self._sources[slot].carries)
         self._ahead[slot, update.gap] = update
         while following := self._ahead.pop((slot, self.heard[slot]), None):
             self.unproven.discard(slot)
             self.heard[slot] += 1
-            if isinstance(following.price, bytes):
+            if following.price and isinstance(following.price, bytes):
                 self.questions.append((following.round, following.price))
-            elif isinstance(following.mismatch, bytes):
+            elif following.mismatch and isinstance(following.mismatch, bytes):
                 self.sums[slot].append(following.mismatch)
 
     def send(self, sink: int, sweep: int, question: bytes = b"", sums: bytes = b"") -> None:
@@ -96,6 +112,25 @@ class TreeLinks:
     def replay(self, receiver: str) -> list[bytes]:
         """What a neighbour that has just subscribed may lack: the welcome, and the last ones."""
         return [encode(Update(self._generation, 0, 0)), *self._log[self._sinks.index(receiver)]]
+
+    def _check(self, update: Update, carries: int) -> None:
+        """Junk must be found at once, or it would take the place of the message that is due.
+
+        The sender may have heard of new rows before we have, so any number of them may be right.
+        """
+        question, sums = update.price, update.mismatch
+        if not update.gap and not (question or sums):
+            return
+        if not update.gap or bool(question) == bool(sums):
+            raise JunkError("neither a welcome, a question nor sums")
+        if isinstance(question, bytes) and question and carries & messages.PRICE:
+            rows = messages.decode(_QUESTIONS, question).rows()
+        elif isinstance(sums, bytes) and sums and carries & messages.MISMATCH:
+            rows = messages.decode(_SUMS, sums).rows()
+        else:
+            raise JunkError("values that this link does not carry")
+        if rows > self._most_rows:
+            raise JunkError("numbers for a larger problem")
 
 
 def pack_question(question: Question) -> bytes:
