@@ -39,6 +39,14 @@ def measured(case, **options):
     return result
 
 
+def central_bytes(case):
+    """The server knows the costs. In each interval, it hears each demand and sends each output."""
+    loads = int(case.demand.any(axis=1).sum())
+    generators = len([agent for agent in case.agents if agent.units])
+    intervals = len(case.profile) if case.profile else 1
+    return len(case.agents) * CONNECTION + intervals * (loads + generators) * MESSAGE
+
+
 def tuned_rivals(name):
     """Each periodic rival's label, and its best options for the morning."""
     morning = day(etdgt.load_case(name), TUNING_ROWS)
@@ -59,9 +67,6 @@ def wire_bytes(name, out):
     case = day(etdgt.load_case(name), rows)
     ours = measured(case, trigger="adaptive", **PACED, out=Path(out, name) if out else None)
     periodic = measured(case, algorithm="ddgt", **PACED)
-    loads = int(case.demand.any(axis=1).sum())
-    generators = len([agent for agent in case.agents if agent.units])
-    central = len(case.agents) * CONNECTION + len(rows) * (loads + generators) * MESSAGE
     total = ours.bytes.total
     print(f"\n`{name}`, {len(rows)} intervals: {ours.broadcasts:,} broadcasts against ", end="")
     print(f"{periodic.broadcasts:,}; {ours.bytes.control / total:.0%} of our bytes are control\n")
@@ -69,7 +74,7 @@ def wire_bytes(name, out):
     for label, theirs in [
         ("Adaptive, auto, paced", total),
         ("DDGT, auto, paced", periodic.bytes.total),
-        ("A central server (calculated)", central),
+        ("A central server (calculated)", central_bytes(case)),
     ]:
         print(f"| {label} | {theirs / 1e6:.3g} | {total / theirs:.3g} |", flush=True)
 

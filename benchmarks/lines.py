@@ -6,7 +6,8 @@
     python benchmarks/lines.py bytes [CASE]
 
 `rounds` simulates the cases of lines_expected.csv, with their demands times --load. `scale` gives
-each case a process of its own, so that its memory can be told. `bytes` runs real processes.
+each case a process of its own, so that its memory can be told. Both take --algorithm. `bytes` runs
+real processes.
 
 The cases: S. Babaeinejadsarookolaee and others, arXiv:1908.02788, and the sources in each file.
 """
@@ -70,6 +71,7 @@ def rounds(arguments: argparse.Namespace) -> bool:
             agents = [replace(each, demand=arguments.load * each.demand) for each in case.agents]
             case = replace(case, agents=tuple(agents), demand=arguments.load * case.demand)
         options = {"tolerance": arguments.tolerance, "trigger": arguments.trigger}
+        options["algorithm"] = arguments.algorithm
         try:
             result, line = simulate(case, **options)
         except etdgt.InputError as error:  # The units cannot meet the scaled demand.
@@ -97,8 +99,8 @@ def rounds(arguments: argparse.Namespace) -> bool:
     return verified == len(results)
 
 
-def measure(name: str, tolerance: float) -> tuple[bool, str]:
-    result, line = simulate(load(name), tolerance=tolerance)
+def measure(name: str, tolerance: float, algorithm: str) -> tuple[bool, str]:
+    result, line = simulate(load(name), tolerance=tolerance, algorithm=algorithm)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return result.verified, f"{line}, {peak:,.0f} MiB"
 
@@ -108,7 +110,8 @@ def scale(arguments: argparse.Namespace) -> bool:
     verdicts = []
     for name in arguments.cases:
         with ProcessPoolExecutor(1) as pool:
-            is_verified, line = pool.submit(measure, name, arguments.tolerance).result()
+            run = pool.submit(measure, name, arguments.tolerance, arguments.algorithm)
+            is_verified, line = run.result()
         print(line, flush=True)
         verdicts.append(is_verified)
     return all(verdicts)
@@ -140,6 +143,7 @@ def main() -> int:
     parser.add_argument("--tolerance", type=float, default=1e-4)
     parser.add_argument("--load", type=float, default=1.0)
     parser.add_argument("--trigger", choices=["adaptive"])
+    parser.add_argument("--algorithm", choices=["et-dgt", "tree"], default="et-dgt")
     arguments = parser.parse_args()
     return 0 if tasks[arguments.task](arguments) else 1
 
