@@ -217,16 +217,15 @@ def _agents_values(result: Result) -> list[Picture]:
     shown = ""
     if len(history.agents) < len(result.ids):
         shown = f" These are {len(history.agents)} of the {len(result.ids):,} agents."
-    price = "Each agent's own estimate of the price."
+    price = "The root's price." if result.tree else "Each agent's estimate of the price."
     if result.settings.line_limits:
         price += " The prices of full lines come on top of it."
-    mismatch = "The agents' mismatches add up to the demand that is not yet met."
-    return [
-        Picture("prices", "Prices", price + shown, partial(agents.prices, result=result)),
-        Picture(
-            "mismatches", "Mismatches", mismatch + shown, partial(agents.mismatches, result=result)
-        ),
-    ]
+    pictures = [Picture("prices", "Prices", price + shown, partial(agents.prices, result=result))]
+    if not result.tree:
+        caption = f"The agents' mismatches add up to the demand that is not yet met.{shown}"
+        draw = partial(agents.mismatches, result=result)
+        pictures.append(Picture("mismatches", "Mismatches", caption, draw))
+    return pictures
 
 
 def _communication(result: Result) -> Section:
