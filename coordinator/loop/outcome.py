@@ -24,6 +24,8 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
     case, plan, state, wiring = monitor.case, monitor.job.plan, monitor.state, monitor.wiring
     notes = monitor.job.case.all_notes
     history = monitor.trace.history(traffic) if monitor.trace else None
+    if history and plan.trees:  # The sums are exact, and no agent estimates them.
+        history = replace(history, tracking_error=np.zeros_like(history.tracking_error))
     costs_bytes = [_MEMORY_COSTS_BYTES] if traffic and history and history.memory else []
     return Result(
         case=case.name,

@@ -3,18 +3,19 @@
 from click.testing import CliRunner
 
 import etdgt
-from etdgt.cli import main
+from etdgt.commands.cases import check_command
+from etdgt.commands.solve import simulate_command
 from etdgt.report.run.run_page import run_page
 
 
-def printed(*words):
-    outcome = CliRunner().invoke(main, [*words, "--algorithm", "tree"])
+def printed(command, *words):
+    outcome = CliRunner().invoke(command, [*words, "--algorithm", "tree"])
     assert outcome.exit_code == 0, outcome.output
     return outcome.output
 
 
 def test_a_run_names_its_root_and_depth_wherever_it_is_shown(tmp_path):
-    summary = printed("simulate", "ieee14", "--graph", "star", "--out", str(tmp_path))
+    summary = printed(simulate_command, "ieee14", "--graph", "star", "--out", str(tmp_path))
     result = etdgt.load_run(tmp_path)
     page = run_page(result)
     assert result.to_dict()["tree"] == {"root": "1", "depth": [1, 1]}
@@ -25,7 +26,7 @@ def test_a_run_names_its_root_and_depth_wherever_it_is_shown(tmp_path):
 
 
 def test_a_check_leaves_out_the_assumptions_that_the_tree_does_not_make():
-    findings = printed("check", "ieee14", "--graph", "star")
+    findings = printed(check_command, "ieee14", "--graph", "star")
     assert "root is agent 1" in findings
     assert not any(word in findings for word in ("step", "threshold", "convex"))
 
