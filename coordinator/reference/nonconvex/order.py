@@ -18,7 +18,7 @@ def precedence(true: TrueCosts, losses: LossFormula) -> Flags:
     """
     kinds = defaultdict(list)
     for number, (unit, ranges) in enumerate(zip(true.units, true.ranges, strict=True)):
-        if ranges and not (unit.optional and ranges[0][0] < 0):  # To be off must come lowest.
+        if ranges:
             kind = tuple(ranges), unit.optional, valve_of(unit), unit.loss_coefficient
             kinds[kind].append(number)
     precedes = np.eye(len(true.units), dtype=bool)

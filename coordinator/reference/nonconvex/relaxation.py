@@ -16,6 +16,7 @@ import numpy as np
 
 from coordinator.reference.model.losses import LossFormula
 from coordinator.reference.nonconvex.cells import Cells
+from coordinator.reference.nonconvex.mixtures import Mixture
 from node.arrays import Array, Ints
 
 # A guard only: the best price is found in about ten steps.
@@ -24,37 +25,28 @@ _MOST_STEPS = 100
 
 @dataclass(frozen=True)
 class Relaxation:
-    """The `bound` at the best `price`, and the dispatch that attains it.
-
-    That has each unit at a `chosen` end, counted along `Cells.ends.ravel()`. Only the `marginal`
-    unit is a `share` of the way from there to an `other` end.
+    """The `bound` at the best `price`, and the `mixture` of the cells' ends that attains it.
 
     For each cell, `excess` is what running in it adds to the bound at least, and `looseness` what
-    its sag takes off. `curvature` is the one that stood for the losses.
+    its sag takes off. `loose` is what they take off the mixture. `curvature` stood for the losses.
     """
 
     bound: float
     price: float
-    chosen: Ints
-    marginal: int
-    other: int
-    share: float
+    mixture: Mixture
     excess: Array
     looseness: Array
+    loose: float
     curvature: Array
-
-    def outputs(self, cells: Cells, share: float) -> Array:
-        """The dispatch, with the marginal unit at this share of its way."""
-        ends = cells.ends.ravel()
-        outputs = ends[self.chosen]
-        outputs[self.marginal] += share * (ends[self.other] - outputs[self.marginal])
-        return outputs
 
 
 def relax(
-    cells: Cells, losses: LossFormula, demand: float, centre: Array, slack: float
+    cells: Cells, losses: LossFormula, demand: float, centre: Array, slack: float, typical: float
 ) -> Relaxation | None:
-    """None if the cells are proved to miss the demand by more than `slack`."""
+    """None if the cells are proved to miss the demand by more than `slack`.
+
+    Losses must be met even at a price of 0, so their sag then counts at a `typical` price.
+    """
     costs = (cells.costs - cells.sag[:, None]).ravel()
     cheapest = _least(cells, costs)
     steps = cells.ends - centre[cells.unit, None]
@@ -79,12 +71,23 @@ def relax(
         price, short, ample = _best_price(cells, costs, gains, wanted, cheapest, utmost)
     values = (costs - price * gains).reshape(-1, 2).min(axis=1)
     least = np.minimum.reduceat(values, cells.firsts)
+    shares = _shares(gains[short], gains[ample], wanted)
+    if not price:
+        bulge = abs(losses.diagonal[cells.unit]) * cells.widths**2 / 4
+    ends, looseness = cells.ends.ravel(), cells.sag + (price or typical) * bulge
+
+    def blend(of_ends: Array) -> Array:
+        between = of_ends[short] + shares * (of_ends[ample] - of_ends[short])
+        return np.where(shares == 1, of_ends[ample], between)
+
+    variances = shares * (1 - shares) * (ends[ample] - ends[short]) ** 2
     return Relaxation(
         float(least.sum() + (price * wanted if price else 0.0)),
         sign * price,
-        *_fill(gains, wanted, short, ample),
+        Mixture(blend(ends), variances, blend(cells.costs.ravel())),
         excess=values - least[cells.unit],
-        looseness=cells.sag + price * bulge,
+        looseness=looseness,
+        loose=float(blend(np.repeat(looseness, 2)).sum()),
         curvature=curvature,
     )
 
@@ -118,14 +121,13 @@ def _best_price(
     return price, short, ample
 
 
-def _fill(gains: Array, wanted: float, short: Ints, ample: Ints) -> tuple[Ints, int, int, float]:
-    """Move one unit after the other from its short end to its ample one, until demand is met."""
-    rises = gains[ample] - gains[short]
-    surplus = gains[short].sum() + np.cumsum(rises) - wanted
+def _shares(short: Array, ample: Array, wanted: float) -> Array:
+    """How far each unit goes from its short gain to its ample one, if they go one after another."""
+    rises = ample - short
+    surplus = short.sum() + np.cumsum(rises) - wanted
     is_enough = (surplus >= 0) & (rises > 0)
-    if not is_enough.any():
-        return ample, 0, int(ample[0]), 0.0
-    marginal = int(is_enough.argmax())
-    chosen = np.concatenate([ample[:marginal], short[marginal:]])
-    share = max(float(1 - surplus[marginal] / rises[marginal]), 0.0)
-    return chosen, marginal, int(ample[marginal]), share
+    shares = np.ones(len(rises))
+    if is_enough.any():
+        last = is_enough.argmax()
+        shares[last], shares[last + 1 :] = max(1 - surplus[last] / rises[last], 0.0), 0.0
+    return shares

@@ -10,6 +10,7 @@ import numpy as np
 from coordinator.reference.model.losses import LossFormula
 from coordinator.reference.model.true_costs import TrueCosts
 from coordinator.reference.nonconvex.cells import Cells
+from coordinator.reference.nonconvex.mixtures import Lagrangian, Mixture, mix
 from coordinator.reference.nonconvex.order import precedence
 from coordinator.reference.nonconvex.relaxation import Relaxation, relax
 from node.arrays import Array, Flags
@@ -18,22 +19,20 @@ from node.arrays import Array, Flags
 _ROUNDING = 1e-12
 # Once the gap is proved, this many more steps are spent on the optimum's last digits.
 _SPARE_STEPS = 150
-# A branch whose centre has moved this often without settling is split.
-_MOST_MOVES = 30
+# A branch is split once its centre has moved this often for each unit, and has not settled.
+_MOST_MOVES = 20
 
 
 @dataclass(frozen=True, order=True)
 class _Branch:
-    """`centre` is where the losses are expanded. It has had `moves`, of which the last went a
-    `stride` of the way along `pull`.
-    """
+    """The losses are expanded about `centre`, which is a mean of `parts` after some `moves`."""
 
     bound: float
     cells: Cells = field(compare=False)
     centre: Array = field(compare=False)
+    parts: list[Mixture] = field(default_factory=list, compare=False)
+    weights: Array = field(default_factory=lambda: np.zeros(0), compare=False)
     moves: int = field(default=0, compare=False)
-    stride: float = field(default=1.0, compare=False)
-    pull: Array | None = field(default=None, compare=False)
 
 
 class Search:
@@ -101,84 +100,71 @@ class Search:
     def _step(self, branch: _Branch) -> list[_Branch]:
         """Bound a branch, drop the cells that cannot win, and mend the bound's worst fault."""
         if branch.bound >= self._cutoff(_ROUNDING):
-            self._least_dropped = min(self._least_dropped, branch.bound)
-            return []
+            return self._drop(branch.bound)
         cells = branch.cells
-        found = relax(cells, self._losses, self._demand, branch.centre, self._slack)
+        found = relax(
+            cells, self._losses, self._demand, branch.centre, self._slack, self._least_scale
+        )
         if found is None:
             return []
-        outputs = found.outputs(cells, found.share)
+        priced = Lagrangian(self._losses, self._demand, found.price, found.curvature)
+        parts, weights = priced.improve(branch.parts, branch.weights, found.mixture)
+        mixture = mix(parts, weights)
         if found.bound < self.cost:
-            self.offer(outputs, found.price)
+            self.offer(mixture.outputs, found.price)
         bounds = found.bound + found.excess
         is_kept = bounds < self._cutoff(_ROUNDING)
-        self._least_dropped = min(self._least_dropped, bounds[~is_kept].min(initial=math.inf))
+        self._drop(bounds[~is_kept].min(initial=math.inf))
         if not is_kept.any():
             return []
-        branch = replace(branch, bound=max(branch.bound, found.bound))
+        bound, pull = max(branch.bound, found.bound), mixture.outputs - branch.centre
+        branch = _Branch(bound, cells.only(is_kept), mixture.outputs, parts, weights, branch.moves)
 
-        # At a price of 0 the losses cost nothing, but they must still be met.
-        worth = abs(found.price) or self._least_scale
-        pull = outputs - branch.centre
-        modelled = self._losses.yields(branch.centre) @ pull - found.curvature @ pull**2
-        delivered = self._losses.delivered(outputs)
-        misjudged = abs(self._losses.delivered(branch.centre) + modelled - delivered)
-        off_centre = worth * float(misjudged) if self._losses.kron else 0.0
-        loose = float(found.looseness[found.chosen // 2].sum() + found.looseness[found.other // 2])
-        bridged = self._bridged(cells, found, outputs)
-        worst = max(off_centre, loose, bridged)
-        if worst <= 0:
-            self._least_dropped = min(self._least_dropped, branch.bound)
-            return []
-        if worst == loose:
-            is_coarse = found.looseness > np.maximum(found.excess, loose / len(outputs) / 100)
-            finer = cells.only(is_kept).refined(self._true, is_coarse[is_kept])
-            return [self._recentred(replace(branch, cells=finer), pull)]
-        branch = replace(branch, cells=cells.only(is_kept))
-        if worst == bridged:
-            is_switch = cells.is_off[[found.chosen[found.marginal] // 2, found.other // 2]].any()
-            at = None if is_switch else outputs[found.marginal]
-            return self._split(self._recentred(branch, pull), found.marginal, at)
-        if branch.moves < _MOST_MOVES:
-            return [self._recentred(branch, pull)]
-        unit = int((self._losses.curvatures[1] * pull**2).argmax())
-        return self._split(branch, unit, branch.centre[unit] + pull[unit] / 2)
+        off_centre = self._off_centre(priced, mixture, found)
+        bridged = self._bridged(cells, priced, mixture)
+        worst = max(found.loose, off_centre, bridged.max())
+        if worst <= _ROUNDING * max(abs(bound), self._least_scale) / 10:
+            if parts[0] is found.mixture:
+                return self._drop(bound)
+            # Older parts tie at this price, though they may miss the demand.
+            return [replace(branch, parts=[], moves=branch.moves + 1)]
+        if worst == found.loose:
+            is_coarse = found.looseness > np.maximum(found.excess, worst / len(pull) / 100)
+            return [replace(branch, cells=branch.cells.refined(self._true, is_coarse[is_kept]))]
+        if worst != off_centre:
+            return self._split(branch, int(bridged.argmax()))
+        if branch.moves < _MOST_MOVES * len(pull):
+            return [replace(branch, moves=branch.moves + 1)]
+        unsettled = self._losses.diagonal * (mixture.variances + pull**2)
+        halfway = replace(branch, centre=branch.centre - pull / 2)
+        return self._split(halfway, int(unsettled.argmax()))
 
-    def _bridged(self, cells: Cells, found: Relaxation, outputs: Array) -> float:
-        """What the marginal unit gains by mixing two ends, where it can only run at one output."""
-        unit, share = np.array([found.marginal]), found.share
-        if not 0 < share < 1:
-            return 0.0
-        pair = [found.chosen[found.marginal], found.other]
-        ends, costs = cells.ends.ravel()[pair], cells.costs.ravel()[pair]
-        output = outputs[unit]
-        holds = (cells.unit == unit) & (cells.ends[:, 0] <= output) & (output <= cells.ends[:, 1])
-        if not holds.any():
-            return math.inf
-        if not ends.min() < output[0] < ends.max():
-            return 0.0
-        above_chord = self._true.running(unit, output)[0] - costs @ [1 - share, share]
-        bend = found.curvature[found.marginal] * share * (1 - share) * (ends[1] - ends[0]) ** 2
-        return float(above_chord - found.price * bend)
+    def _drop(self, bound: float) -> list[_Branch]:
+        self._least_dropped = min(self._least_dropped, float(bound))
+        return []
 
-    def _recentred(self, branch: _Branch, pull: Array) -> _Branch:
-        """Move the centre towards the relaxation's outputs, by less if the last move overshot."""
+    def _off_centre(self, priced: Lagrangian, mixture: Mixture, found: Relaxation) -> float:
+        """What a better centre could add to the bound."""
         if self._losses.kron is None:
-            return branch
-        stride = 1.0
-        if branch.pull is not None:
-            weighted = self._losses.kron.b @ branch.pull
-            before, now = weighted @ branch.pull, weighted @ pull
-            stride = branch.stride * before / (before - now) if now < before else 2 * branch.stride
-            stride = min(max(stride, 0.01), 1.0)
-        centre = branch.centre + stride * pull
-        return _Branch(branch.bound, branch.cells, centre, branch.moves + 1, stride, pull)
+            return 0.0
+        if not found.price:  # The losses cost nothing, but they must still be met.
+            return self._least_scale * abs(priced.lacking(mixture)) - found.loose
+        return priced.value(mixture) - found.bound - found.loose
 
-    def _split(self, branch: _Branch, unit: int, output: float | None) -> list[_Branch]:
-        """The unit is below or above an output, or else off or on. Like units keep their order."""
+    def _bridged(self, cells: Cells, priced: Lagrangian, mixture: Mixture) -> Array:
+        """What each unit gains by mixing outputs, where it can really run at only one."""
+        outputs = mixture.outputs[cells.unit]
+        holds = (cells.ends[:, 0] <= outputs) & (outputs <= cells.ends[:, 1])
+        costs = self._true.cost(self._true.all, mixture.outputs)
+        gains = costs - mixture.costs - priced.price * priced.curvature * mixture.variances
+        gains[~np.logical_or.reduceat(holds, cells.firsts)] = math.inf
+        return np.where(mixture.variances > 0, gains, 0.0)
+
+    def _split(self, branch: _Branch, unit: int) -> list[_Branch]:
+        """The unit is off or on, or else below or above the centre. Like units keep their order."""
         lesser, greater = self._precedes[unit], self._precedes[:, unit]
-        cells = branch.cells
-        if output is None:
+        cells, output = branch.cells, branch.centre[unit]
+        if cells.is_off[cells.unit == unit].any() and (cells.unit == unit).sum() > 1:
             is_below, is_above = cells.is_off, ~cells.is_off
         else:
             cells = cells.cut_at(self._true, lesser | greater, output)
