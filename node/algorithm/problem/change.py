@@ -123,7 +123,7 @@ def _as_told(row: Row, agent: int) -> Row:
     """A row as it stands in the problem of one agent alone."""
     if row.holder == agent:
         return structs.replace(row, holder=0)
-    return Row(row.resource, row.line, first_mismatch=row.first_mismatch)
+    return structs.replace(row, holder=None, first_flow=0)
 
 
 def _added_rows(problem: Problem, changes: Sequence[Change]) -> tuple[Row, ...]:
