@@ -59,8 +59,8 @@ def _faults(job: Job, case: Case, *, twin: bool) -> dict[str, str]:
         suppress(MethodError),  # So do its errors.
     ):
         trial = Trial(case, job.plan.method, _ALONE, twin=twin)
-        for number in range(_ROUNDS):
-            faults = dict(trial.round(number)) | faults
+        for _ in range(_ROUNDS):
+            faults = dict(trial.round()) | faults
     return faults
 
 

@@ -5,7 +5,7 @@ that starts each round from a snapshot. All three must do the same.
 """
 
 import pickle
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from coordinator.engines.simulated_links import CaseLayout, used_links
 from coordinator.engines.simulated_network import SimulatedNetwork
 from coordinator.loop.monitor import DRIFT_LIMIT
+from coordinator.planning.stopping import Observation
 from node.algorithm.iteration import Iteration
 from node.algorithm.links.exchange import Exchange, OneAgentsWeights
 from node.algorithm.links.perfect import PerfectLinks
@@ -20,6 +21,7 @@ from node.algorithm.links.tables import LinkTable, OneAgentsLayout
 from node.algorithm.links.variables import PULL, PUSH, Variable
 from node.algorithm.method import Method
 from node.algorithm.plugins.guard import Guard
+from node.algorithm.problem.change import Change, changes_between
 from node.algorithm.problem.model import Problem
 from node.algorithm.user_errors import MethodError
 from node.arrays import Array, Flags, Ints
@@ -52,15 +54,18 @@ class _LoneAgent:
         self._heard_at = np.zeros(len(senders), np.int64)
         self.iteration.connect(PerfectLinks(self._exchange, self))
 
-    def round(self, number: int, heard: Mapping[str, Array], heard_at: Ints) -> Array:
+    def round(
+        self, number: int, heard: Mapping[str, Array], heard_at: Ints, revision: Sequence[Change]
+    ) -> Array:
         """The outcome of a round, given what all the network's links hold after its messages."""
         iteration = self.iteration
         fired = iteration.fire(number)
         for variable in iteration.variables.travelling:
-            for slot, link in enumerate(self._links):
-                self._exchange.hold(variable, slot, heard[variable.name][link].tolist())
+            values = heard[variable.name][self._links, : variable.width]  # Without a new row's.
+            for slot, numbers in enumerate(values.tolist()):
+                self._exchange.hold(variable, slot, numbers)
         self._heard_at = heard_at[self._links]
-        iteration.finish()
+        iteration.finish(revision)
         return _outcome(iteration, fired)
 
     def heard(self, variable: Variable) -> Array:
@@ -96,32 +101,56 @@ class Trial:
         evenly = np.linspace(0, len(case.agents) - 1, alone).astype(int)
         self._rows: list[int] = generators_first[np.unique(evenly)].tolist()
         self._alone: dict[int, _LoneAgent] = {}
+        self._number = 0
+        """The next round of the interval."""
 
-    def round(self, number: int) -> Iterator[tuple[str, str]]:
-        """Run one round, and yield the faults that it shows."""
-        case, whole, when = self._case, self._whole, f"In round {number},"
-        twin = self._from_snapshot(number) if self._has_twin else None
-        expected = _outcome(whole, self._network.round(number))
+    @property
+    def problem(self) -> Problem:
+        """That which the agents hold."""
+        return self._whole.problem
 
-        if twin and _differs(_outcome(twin.iteration, twin.round(number)), expected):
+    @property
+    def seen(self) -> Observation:
+        """What they would report."""
+        return self._network.observe(self._number)
+
+    def begin(self, problem: Problem) -> None:
+        """Begin a new interval, in which the agents hold this problem."""
+        changes = changes_between(self.problem, problem)
+        self._whole.apply(changes)
+        for row in self._rows:
+            self._alone[row].iteration.apply([changes[row]])
+        self._number = 0
+
+    def round(self, revised: Problem | None = None) -> Iterator[tuple[str, str]]:
+        """Run one round, in which the problem may be `revised`. Yields the faults that it shows."""
+        number, self._number = self._number, self._number + 1
+        whole, when = self._whole, f"In round {number},"
+        revision = changes_between(self.problem, revised) if revised else []
+        twin = self._from_snapshot() if self._has_twin else None
+        expected = _outcome(whole, self._network.round(number, revision))
+
+        if twin and _differs(_outcome(twin.iteration, twin.round(number, revision)), expected):
             yield HIDDEN_STATE, f"{when} a run from a snapshot went another way. {_HIDDEN} {_KEEP}"
         for name, _ in self._look().items() - self._attributes.items():
             yield HIDDEN_STATE, f"{when} {name} changed, which a snapshot would miss. {_KEEP}"
-        if difference := self._difference_alone(number, expected):
+        if difference := self._difference_alone(number, revision, expected):
             yield NOT_LOCAL, f"It is not local. {when} {difference}. {_AXIS}"
-        state = whole.state
-        lost = abs((state.mismatch + state.allocation - case.demand).sum(axis=0)).max()
-        if lost > DRIFT_LIMIT * (abs(case.demand).sum() + abs(state.mismatch).sum()):
+        state, demand = whole.state, self.problem.demand
+        lost = abs((state.mismatch + state.allocation - demand).sum(axis=0)).max()
+        in_play = abs(demand).sum() + abs(state.mismatch).sum()
+        if self._method.conserves_mass and lost > DRIFT_LIMIT * in_play:
             yield LOST_MASS, f"{when} mismatch plus allocation is {lost:.3g} from demand. {_PUSH}"
 
-    def _from_snapshot(self, number: int) -> SimulatedNetwork:
+    def _from_snapshot(self) -> SimulatedNetwork:
         twin = SimulatedNetwork(self._case, self._method, self._whole.problem)
         twin.iteration.load(self._whole.save())
         assert twin.iteration.neighbourhood
-        twin.iteration.neighbourhood.round = number
+        assert self._whole.neighbourhood
+        twin.iteration.neighbourhood.round = self._whole.neighbourhood.round
         return twin
 
-    def _difference_alone(self, number: int, expected: Array) -> str:
+    def _difference_alone(self, number: int, revision: Sequence[Change], expected: Array) -> str:
         """Run the round for the agents alone. Says what the first to differ did, if any does."""
         network, variables = self._network, self._whole.variables.travelling
         heard = {variable.name: network.hearing.heard(variable) for variable in variables}
@@ -131,7 +160,7 @@ class Trial:
             try:
                 if row not in self._alone:
                     self._alone[row] = _LoneAgent(self._case, self._method, network.layout, row)
-                outcome = self._alone[row].round(number, heard, heard_at)
+                outcome = self._alone[row].round(number, heard, heard_at, revision[row : row + 1])
             except MethodError as error:
                 self._rows = []
                 return f"{agent} failed when alone ({str(error).splitlines()[0].rstrip('.')})"

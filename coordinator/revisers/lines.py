@@ -91,6 +91,14 @@ class LineLimits:
                     added.append(self._row(line, resource, float(flows[line])))
         return structs.replace(revisions, lines=(*revisions.lines, *added)) if added else None
 
+    def fullest(self, seen: Observation) -> Row:
+        """The row of the line that is nearest to its rating, even if that is not overloaded."""
+        resource = self._ahead[0]
+        injection = seen.allocation[:, resource] - self._case.demand[:, resource]
+        flows = self._transfer.flows(injection)
+        line = int(np.argmax(abs(flows) - self._grid.rating))
+        return self._row(line, resource, float(flows[line]))
+
     def _row(self, line: int, resource: int, flow: float) -> Row:
         """A new row starts with its flow at the rating, and its overload shared among all."""
         scales, rating = self._scales, float(np.copysign(self._grid.rating[line], flow))

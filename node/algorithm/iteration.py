@@ -74,7 +74,9 @@ class Iteration:
         """Only users' classes have one, so that ours pay nothing for it."""
         if layout and method.needs_neighbourhood:
             graphs = {name: graph for graph in (PULL, PUSH) for name in names[graph]}
-            self.neighbourhood = Neighbourhood(layout, ids, graphs, lambda: self.state, method.seed)
+            self.neighbourhood = Neighbourhood(
+                layout, ids, graphs, lambda: self.state, lambda: self.problem, method.seed
+            )
             self.neighbourhood.round = rounds
             state.sent_by_link = SentByLink.first(self._agents, rounds)
 

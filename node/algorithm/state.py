@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import ArrayLike
 
 from node.algorithm.links.draws import Draws
 from node.algorithm.links.neighbourhood import Links, Neighbourhood, not_sent
@@ -109,7 +110,7 @@ class Snapshot(Struct, array_like=True):
 
 
 class _View(Struct, frozen=True, gc=False, kw_only=True):
-    """What both triggers and algorithms can see: their links, and the tuning's metric."""
+    """What both triggers and algorithms can see: their links and units, and the tuning's metric."""
 
     neighbourhood: Neighbourhood | None = None
     metric: Metric = IDENTITY
@@ -132,6 +133,24 @@ class _View(Struct, frozen=True, gc=False, kw_only=True):
         around = self._around()
         return around.draws("agents", around.keys)
 
+    @property
+    def min(self) -> Array:
+        """The least allocation that each agent's units can give."""
+        return self._around().supply.min.copy()
+
+    @property
+    def max(self) -> Array:
+        """The greatest allocation that they can give."""
+        return self._around().supply.max.copy()
+
+    def cost(self, allocation: ArrayLike) -> Array:
+        """The least cost at which each agent's units give its row of this, in one column."""
+        return self._around().supply.cost(allocation)
+
+    def marginal_cost(self, allocation: ArrayLike) -> Array:
+        """The slope of that cost, for each resource. Beyond a limit, it is that at the limit."""
+        return self._around().supply.marginal_cost(allocation)
+
     def heard(self, name: str) -> Array:
         """The value of a variable last received on each of `inlinks`."""
         return self._around().heard(name)
@@ -142,7 +161,9 @@ class _View(Struct, frozen=True, gc=False, kw_only=True):
 
     def _around(self) -> Neighbourhood:
         if self.neighbourhood is None:
-            raise PlainError("links and random draws come with a run, and this view has none")
+            raise PlainError(
+                "links, units and random draws come with a run, and this view has none"
+            )
         return self.neighbourhood
 
 

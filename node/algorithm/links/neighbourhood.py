@@ -1,4 +1,4 @@
-"""What a user's class can see beyond its own values: its links, and random draws."""
+"""What a user's class can see beyond its own values: its links, its units, and random draws."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -11,6 +11,8 @@ from node.algorithm.links.draws import Draws, Keys, keys_of, scrambled
 from node.algorithm.links.sent_by_link import SentByLink
 from node.algorithm.links.tables import Hearing, Layout, LinkTable
 from node.algorithm.links.variables import PULL, PUSH, Variable
+from node.algorithm.problem.model import Problem
+from node.algorithm.problem.supply import Supply
 from node.algorithm.user_errors import PlainError
 from node.arrays import Array, Ints
 
@@ -28,7 +30,8 @@ class OwnValues(Protocol):
 class Neighbourhood:
     """One for each iteration. Nothing is worked out until a class asks for it.
 
-    `graphs` has the graph of each variable that is sent, and `state` gives the present state.
+    `graphs` has the graph of each variable that is sent, and `state` and `problem` give the
+    present ones.
     """
 
     def __init__(
@@ -37,10 +40,13 @@ class Neighbourhood:
         ids: Sequence[str],
         graphs: Mapping[str, int],
         state: Callable[[], OwnValues],
+        problem: Callable[[], Problem],
         seed: int,
     ) -> None:
         self.layout, self.graphs = layout, graphs
         self._ids, self._state, self._seed = ids, state, seed
+        self._problem = problem
+        self._supply: Supply | None = None
         self._hearing: Hearing | None = None
         self._variables: dict[str, Variable] = {}
         self.round = 0
@@ -95,6 +101,14 @@ class Neighbourhood:
         if rows not in self._draws:
             self._draws[rows] = Draws(keys, f"{self._seed} {self.round} {self._caller} {rows}")
         return self._draws[rows]
+
+    @property
+    def supply(self) -> Supply:
+        """The agents' limits and costs in the present problem."""
+        self._has_shown_state = True
+        if self._supply is None or self._supply.problem is not self._problem():
+            self._supply = Supply(self._problem())
+        return self._supply
 
     def heard(self, name: str) -> Array:
         """What each incoming link holds of a variable."""

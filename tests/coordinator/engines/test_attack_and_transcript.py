@@ -23,6 +23,7 @@ CASE = etdgt.load_case("ieee14")
 PLANTS = etdgt.load_case(FOLDER / "plants.csv")
 TWO_GRAPHS = etdgt.load_case(FOLDER / "two-graphs.toml")
 BIAS = f"{FOLDER / 'false_data.py'}:Bias"
+DECOMPOSED = example("state_decomposition.py:Decomposed")
 
 
 class Replay(etdgt.Attack):
@@ -67,7 +68,8 @@ def triangle():
         (TWO_GRAPHS, {"attack": Replay(), "trigger": etdgt.Geometric(1, 0.9)}),
         (PLANTS, {"attack": Replay(), "trigger": link_methods.Fickle()}),
         (PLANTS, {"attack": Replay(), "loss": 0.3, "delay": (0, 2)}),
-        (PLANTS, {"algorithm": example("state_decomposition.py:Decomposed"), "loss": 0.2}),
+        (PLANTS, {"algorithm": DECOMPOSED, "loss": 0.2}),
+        (triangle(), {"algorithm": DECOMPOSED, "line_limits": True, "rounds": 200}),
         (triangle(), {"attack": Replay(), "line_limits": True, "rounds": 200}),
     ],
 )

@@ -8,18 +8,21 @@ from coordinator.engines.simulator import simulate
 from coordinator.job import make_job
 from coordinator.protocol import gossip_rounds
 from coordinator.settings import Settings, with_values
-from node.algorithm.plugins.loading import Plugin
+from node.algorithm.plugins.loading import Plugin, load_module
 from tests.support.memory_network import MemoryNetwork
 from tests.support.outside import CHECKOUT
 from tests.support.sites import live
 
 CASE = etdgt.load_case("ieee14")
 PLANTS = etdgt.load_case(CHECKOUT / "examples" / "plants.csv")
+SYMMETRIC = etdgt.load_case(CHECKOUT / "examples" / "plants.csv", weights="metropolis")
 EXAMPLES = {
     "ConsensusInnovations": ("algorithm", "consensus_innovations.py"),
     "TrackingAdmm": ("algorithm", "tracking_admm.py"),
     "Quantised": ("algorithm", "quantised.py"),
     "Private": ("algorithm", "private.py"),
+    "Decomposed": ("algorithm", "state_decomposition.py"),
+    "MirrorExtra": ("algorithm", "mirror_extra.py"),
     "Gossip": ("trigger", "gossip.py"),
     "PerLink": ("trigger", "link_trigger.py"),
 }
@@ -35,9 +38,10 @@ def settings(name, values=(), **options):
 def test_nodes_agree_with_the_simulator_through_a_restart(name, monkeypatch):
     monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 5)
     chosen = settings(name, rounds=20)
-    network = MemoryNetwork(make_job(PLANTS, chosen))
+    case = SYMMETRIC if name == "MirrorExtra" else PLANTS
+    network = MemoryNetwork(make_job(case, chosen))
     network.triggers[70] = lambda: network.restart("2")
-    real, simulated = network.run(), simulate(PLANTS, chosen)
+    real, simulated = network.run(), simulate(case, chosen)
     assert (real.rounds, real.recoveries, simulated.warnings) == (20, 1, ())
     assert np.array_equal(real.allocation, simulated.allocation)
     assert np.array_equal(real.links.messages, simulated.links.messages)
@@ -90,6 +94,31 @@ def test_private_misses_the_demand_by_noise_that_follows_the_run_seed():
     assert 1e-3 < abs(first.imbalance[0]) <= first.drift < 10
     assert "does not conserve mass" in first.message
     assert first.imbalance == again.imbalance != other.imbalance
+
+
+def test_mirror_extra_refuses_weights_that_are_not_symmetric():
+    with pytest.raises(etdgt.RunError, match="Give --weights metropolis"):
+        simulate(CASE, settings("MirrorExtra"))
+
+
+def test_state_decomposition_tells_each_link_something_else_and_is_exact():
+    result = simulate(CASE, settings("Decomposed", transcript=True))
+    assert result.verified
+    first = [each for each in result.transcript if (each.round, each.variable) == (0, "offer")]
+    assert len({each.values[0] for each in first}) == 35
+
+
+def test_the_eavesdropper_finds_ddgts_costs_and_is_further_off_against_the_others():
+    guess_costs = load_module(str(CHECKOUT / "examples" / "eavesdropper.py"))[1].guess_costs
+    true = [agent.units[0].cost.coefficients[:0:-1] for agent in CASE.agents if agent.units]
+
+    def error(chosen):
+        return abs(np.divide([*guess_costs(simulate(CASE, chosen)).values()], true) - 1).max()
+
+    options = {"rounds": 100, "transcript": True}
+    assert error(Settings(algorithm="ddgt", **options)) < 1e-12
+    assert 0.01 < error(settings("Private", **options)) < 0.1
+    assert error(settings("Decomposed", **options)) > 1
 
 
 def test_gossip_sends_one_message_for_each_agent_and_round():
