@@ -67,14 +67,15 @@ def test_after_a_split_the_larger_part_goes_on_and_the_other_is_stale(hold):
     assert (sites.coordinator.status(sites.now).waiting_seconds, bridges(sites)) == (0, set())
 
 
-def test_a_link_that_answers_probes_but_carries_nothing_is_kept_out_for_longer():
-    sites = live()
+@pytest.mark.parametrize("algorithm", ["et-dgt", "tree"])
+def test_a_link_that_answers_probes_but_carries_nothing_is_kept_out_for_longer(algorithm):
+    sites = live(algorithm=algorithm)
     sites.settle()
-    sites.mute = {("a", "c")}
+    sites.mute = {("b", "c")}
     sites.change("a", max=5)
     sites.settle(seconds=2.5 * TIMEOUT)
     sites.wait((BAN_OF_A_MUTE - 1) * TIMEOUT)
-    assert (links(sites, "dead"), len(sites.finished)) == ({"ac"}, 2)
+    assert (links(sites, "dead"), len(sites.finished)) == ({"bc"}, 2)
     sites.mute = set()
     sites.wait(2 * TIMEOUT)
     assert not links(sites, "dead")

@@ -39,15 +39,19 @@ def test_an_interval_that_aborts_is_run_again():
     assert [each.status for each in sites.finished] == ["converged", "aborted", "converged"]
 
 
-def test_good_readings_cut_short_the_interval_of_bad_ones():
-    sites = live(tolerance=1e-6)
+@pytest.mark.parametrize("mode", [{}, {"algorithm": "tree"}])
+def test_good_readings_cut_short_the_interval_of_bad_ones(mode):
+    sites = live(tolerance=1e-6, **mode)
     sites.settle()
+    sites.weather = Weather(delay=0.1)
     sites.change("b", demand=9e11)
     sites.change("d", demand=-9e11)
-    sites.wait(0.3)
+    sites.wait(0.7)
     sites.change("b", demand=13)
     sites.change("d", demand=4)
-    assert (sites.settle(seconds=1.5).number, cuts(sites)) == (2, 1)
+    sites.wait(0.5)
+    sites.weather = Weather()
+    assert (sites.settle(seconds=2).number, cuts(sites)) == (2, 1)
 
 
 @pytest.mark.parametrize(("swing", "most_cuts"), [(0.1, 0), (8, 2)])

@@ -69,9 +69,8 @@ def test_a_bad_line_says_why_and_changes_nothing(sites, line, cause):
 
 
 @pytest.fixture(autouse=True)
-def _nothing_is_left_to_print():
-    yield
-    printing.finish()
+def _print_at_once(monkeypatch):
+    monkeypatch.setattr(printing, "say", lambda line: os.write(2, f"{line}\n".encode()))
 
 
 def test_lines_merge_whatever_their_endings_and_a_bad_one_is_skipped(sites, capfd):
@@ -86,7 +85,6 @@ def test_lines_merge_whatever_their_endings_and_a_bad_one_is_skipped(sites, capf
     os.close(theirs)
     assert now(sites["town"]) == ([41.5], [])
     assert now(sites["1"]) == ([5], [([4], [4]), ([0], [20])])
-    printing.finish()
     assert capfd.readouterr().err == "feed line 3: it is longer than 65,536 bytes. It is skipped.\n"
 
 
@@ -111,7 +109,6 @@ def test_each_other_key_is_noted_once_and_only_so_many(sites, capfd):
     feed = Feed({"town": sites["town"]})
     for second in range(3 * MOST_NOTES):
         assert feed.take(b'{"time": 1, "demand": %d, "at %d": 0}' % (second, second))
-    printing.finish()
     notes = capfd.readouterr().err.splitlines()
     assert notes[0] == "feed line 1: the key 'time' is ignored, here and from now on."
     assert len(notes) == MOST_NOTES + 1
