@@ -34,7 +34,7 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
         method=rule_name(plan.method.algorithm, state.control.tuning),
         step=plan.step,
         trigger=plan.trigger,
-        tree=plan.trees and TreeShape(case.ids[plan.trees.root], plan.trees.depth),
+        tree=TreeShape(case.ids[plan.trees.root], plan.trees.depth) if plan.trees else None,
         status=monitor.status or "converged",
         verified=state.verified and not monitor.has_failed,
         message=monitor.message,
