@@ -79,9 +79,11 @@ def _solver(
     return decorate
 
 
-def reference(case: Case | str | Path, *, line_limits: bool = False) -> Reference:
+def reference(
+    case: Case | str | Path, *, line_limits: bool = False, gap: float = Settings.gap
+) -> Reference:
     """Solve a case centrally. Raises InputError if it has no solution."""
-    return solve_reference(_case(case), line_limits)
+    return solve_reference(_case(case), line_limits, Settings(gap=gap).gap)
 
 
 def _case(case: Case | str | Path) -> Case:

@@ -9,6 +9,8 @@ from coordinator.reference.model.flows import flows_at
 from coordinator.reference.solution import line_flows
 from coordinator.reference.solve import needs_search
 from coordinator.reference.verdict.proven_gap import Assessment, assess
+from coordinator.results.search_record import SearchRecord
+from coordinator.revisers.reviser import Search
 
 
 def dispatch_fields(monitor: Monitor) -> dict[str, Any]:
@@ -37,14 +39,29 @@ def assessment(monitor: Monitor) -> Assessment:
         return assess(monitor.case, monitor.reference, outputs, settings.tolerance, settings.gap)
 
 
+def search_record(monitor: Monitor) -> SearchRecord | None:
+    """The units' outputs and the agents' bounds, if the case needs a search and they are known."""
+    case, outputs = monitor.case, monitor.state.outputs
+    if case.sites or not (needs_search(case) and outputs):
+        return None
+    search = _search(monitor)
+    with np.errstate(all="ignore"):
+        return SearchRecord.of(case, np.array(outputs, float), search.bounds if search else ())
+
+
+def _search(monitor: Monitor) -> Search | None:
+    return (monitor.state.next_revisions or monitor.state.revisions).search
+
+
 def _cost_and_losses(monitor: Monitor) -> dict[str, Any]:
     """In a search, agents know only the cost of their envelopes, so the true one is found here."""
     case, state = monitor.case, monitor.state
     if case.sites:
-        return {"cost": state.cost}
+        return {"cost": state.cost, "power_losses": monitor.own_losses}
     if not needs_search(case):
         return {"cost": state.cost}
-    fields: dict[str, Any] = {}
+    search = _search(monitor)
+    fields: dict[str, Any] = {"branches": search.dispatches if search else None}
     if not state.outputs:
         return fields | {"cost": None, "power_losses": np.nan if case.has_losses else 0.0}
     found = assessment(monitor)

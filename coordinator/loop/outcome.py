@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from coordinator.job import no_reference
-from coordinator.loop.dispatch import dispatch_fields
+from coordinator.loop.dispatch import dispatch_fields, search_record
 from coordinator.loop.monitor import Monitor
 from coordinator.reference.verdict.overloads import Dispatch, overload_warning
 from coordinator.results.intervals import Interval
@@ -53,6 +53,7 @@ def make_result(monitor: Monitor, seconds: Seconds, traffic: Traffic | None) -> 
         demand=case.demand,
         sent=wiring.events(state.sent),
         reference=monitor.reference,
+        search=search_record(monitor),
         links=Links(
             wiring.sender,
             wiring.receiver,
@@ -80,6 +81,7 @@ def with_dispatch(result: Result, interval: Interval, case: Case) -> Result:
         power_losses=interval.power_losses,
         gap=None,
         branches=None,
+        search=None,
         reference=no_reference(case),
     )
 

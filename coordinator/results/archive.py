@@ -40,6 +40,7 @@ from coordinator.results.result import (
     numbered_columns,
     reference_to_dict,
 )
+from coordinator.results.search_record import SearchRecord
 from coordinator.results.transcript import TRANSCRIPT_FORMAT, Transcript
 from coordinator.settings import Settings, options_of, parse_trigger
 from node.algorithm.plugins.loading import Plugin
@@ -50,6 +51,7 @@ from topologies.formulas import guarded
 RESULT, SETTINGS, CASE, ARRAYS = "result.json", "settings.json", "case.toml", "arrays.npz"
 PROFILE, INTERVALS, LINES = "profile.csv", "intervals.csv", "lines.csv"
 OUTAGES, TRANSCRIPT = "outages.csv", "transcript.csv"
+UNITS, BOUNDS = "units.csv", "bounds.csv"
 FILES = (RESULT, SETTINGS, CASE, ARRAYS, "rounds.csv", "links.csv", "agents.csv")
 CARRIES = {1: "price", 2: "mismatch", 3: "both"}
 # The fields of a `Result` that arrays.npz holds under their own names, and those that result.json
@@ -115,6 +117,7 @@ def save_run(folder: Path, result: Result, inputs: Mapping[str, str]) -> None:
         "links": vars(result.links),
         "history": vars(result.history),
         "memory": result.history.memory,
+        "search": vars(result.search) if result.search else {},
     }
     for prefix, part in parts.items():
         for name, array in part.items():
@@ -123,6 +126,7 @@ def save_run(folder: Path, result: Result, inputs: Mapping[str, str]) -> None:
     with replacing(folder / ARRAYS) as file:
         np.savez_compressed(file, **arrays)
     _write_tables(folder, result)
+    _write_search(folder, result)
     summary = {
         **result.to_dict(),
         "power_unit": result.power_unit,
@@ -248,6 +252,16 @@ def _write_tables(folder: Path, result: Result) -> None:
     )
 
 
+def _write_search(folder: Path, result: Result) -> None:
+    if (search := result.search) is None:
+        return
+    owners = np.repeat(np.array(result.ids, object), result.units)
+    _write_columns(folder / UNITS, agent=owners, output=search.outputs, cost=search.costs)
+    if len(search.bounds):
+        rows = ((int(dispatch), *bounds) for dispatch, *bounds in search.bounds.tolist())
+        write_csv(folder / BOUNDS, ("dispatch", "lower_bound", "best_cost"), rows)
+
+
 def _if_counted(lost: Ints | None) -> dict[str, Ints]:
     """The column of lost messages, which only a run on imperfect links has."""
     return {} if lost is None else {"lost": lost}
@@ -276,6 +290,8 @@ def load_run(folder: str | Path) -> Result:
     with reading(folder / ARRAYS), (folder / ARRAYS).open("rb") as file, np.load(file) as stored:
         arrays = {name: stored[name] for name in _ARRAY_FIELDS}
         links = Links(**_with_prefix(stored, "links_"))
+        if search := _with_prefix(stored, "search_"):
+            arrays["search"] = SearchRecord(**search)
         history = History(
             **_with_prefix(stored, "history_"), memory=_with_prefix(stored, "memory_")
         )

@@ -13,6 +13,7 @@ from typing import IO
 
 import msgspec
 
+from coordinator.reference.solve import needs_search
 from coordinator.results import archive, checkpoint_format1, checkpoint_format2
 from coordinator.results.checkpoint import (
     CHECKPOINT_FORMAT,
@@ -119,6 +120,8 @@ class RunFolder:
                 names += [archive.PROFILE, archive.INTERVALS]
             if self._has_lines:
                 names.append(archive.LINES)
+            if needs_search(self._case):
+                names += [archive.UNITS, archive.BOUNDS]
             if archive.OUTAGES in self._inputs:
                 names.append(archive.OUTAGES)
             if self._settings.transcript:

@@ -118,7 +118,7 @@ def for_json(value: Any) -> Any:
 def table_header(
     ids: Sequence[str], resources: int, nodal: bool, stores: Mapping[str, int]
 ) -> list[str]:
-    """The headings of intervals.csv. With `nodal`, it ends in each agent's price.
+    """The headings of intervals.csv. With `nodal`, it has each agent's price.
 
     `stores` has the number of stores of each agent that has any.
     """
@@ -130,7 +130,9 @@ def table_header(
         header += (
             [f"charge.{id_}_{k + 1}" for k in range(count)] if count > 1 else [f"charge.{id_}"]
         )
-    return header + [f"price.{id_}{end}" for id_ in ids for end in ends] if nodal else header
+    if nodal:
+        header += [f"price.{id_}{end}" for id_ in ids for end in ends]
+    return [*header, *_OF_A_SEARCH]
 
 
 def table_row(
@@ -150,7 +152,7 @@ def table_row(
     if nodal:
         for id_ in ids:
             row += (entry["prices"] or {}).get(id_, blank)
-    return row
+    return row + [entry[name] for name in _OF_A_SEARCH]
 
 
 class Journal:

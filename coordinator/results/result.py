@@ -9,6 +9,7 @@ from coordinator.reference.solution import Flow
 from coordinator.reference.solve import Reference
 from coordinator.results.intervals import Interval, Status, for_json
 from coordinator.results.nodal import nodal_to_dict
+from coordinator.results.search_record import SearchRecord
 from coordinator.results.transcript import Transcript
 from coordinator.settings import Settings
 from node.arrays import Array, Ints
@@ -194,6 +195,7 @@ class Result:
     `power_losses` is what is lost of the `allocation`. With losses or costs that are not convex,
     `gap` is the cost's relative distance from the reference's `bound`, if every output is allowed.
     `branches` counts the dispatches of the agents' search, and is None if they needed none.
+    `search` has each unit's output, and the agents' bounds by dispatch.
 
     Where the `verdict` is the certificate, `gap` bounds the relative cost gap, and `reference` and
     `max_error` hold NaN.
@@ -239,6 +241,7 @@ class Result:
     charge: dict[str, Array] = field(default_factory=dict, repr=False)
     prices: Array | None = field(default=None, repr=False)
     lines: tuple[Flow, ...] = field(default=(), repr=False)
+    search: SearchRecord | None = field(default=None, repr=False)
 
     @property
     def events(self) -> int:
@@ -346,7 +349,7 @@ class Result:
 
 
 def imbalance_by_round(result: Result) -> Array:
-    """Supply minus the demand then in force, at each row of the history."""
+    """Supply, net of losses, minus the demand then in force, at each row of the history."""
     assert result.history is not None
     ran = [interval for interval in result.intervals if interval.rounds]
     ends = np.cumsum([interval.rounds for interval in ran])

@@ -8,6 +8,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from coordinator.reference.model.losses import LossFormula
 from coordinator.results.checkpoint import MonitorState, RowLayout
 from coordinator.results.result import History, Traffic
 from node.algorithm.problem.model import Problem
@@ -57,6 +58,7 @@ class Trace:
         self._followed = self.agents if len(case.agents) > FOLLOWED else slice(None)  # Quicker.
         self._has_shared_bus = any(len(agent.units) > 1 for agent in case.agents)
         self._has_plain_cost = not case.sites and case.is_convex
+        self._losses = LossFormula.of(case) if case.has_losses else None
         self._lost = ("lost",) if counts_lost else ()
         self._lay_out(RowLayout())
         self.rows = 0
@@ -104,7 +106,7 @@ class Trace:
             np.abs(prices - price).max(),
             np.abs(mismatch - self._share * mismatch.sum(axis=0)).max(),
             moment.drift,
-            allocation.sum(axis=0),
+            self._supply(moment),
             price,
             allocation[self._followed],
             events[self._followed],
@@ -115,6 +117,13 @@ class Trace:
             row += [_kept(moment, name, width) for name, width in self.layout.memory.items()]
         self._file.write(np.array(tuple(row), self._row).tobytes())
         self.rows += 1
+
+    def _supply(self, moment: Moment) -> Array:
+        """What reaches the demand. Where outputs are not seen, agents give it net of own losses."""
+        seen = moment.state.seen
+        if self._losses and seen.output is not None:
+            return np.array([self._losses.delivered(seen.output[:, 0])])
+        return np.asarray(seen.allocation[:, moment.resources].sum(axis=0))
 
     def _cost(self, moment: Moment) -> float:
         """NaN where the fleet's cost is not the interval's: a horizon's, or that of envelopes."""

@@ -32,11 +32,12 @@ from topologies.grid import usable_grid
 @click.command("reference")
 @case_argument
 @options.run_option("--line-limits")
+@options.run_option("--gap")
 @options.json_option
-def reference_command(case: Case, line_limits: bool, as_json: bool) -> None:
+def reference_command(case: Case, line_limits: bool, gap: float, as_json: bool) -> None:
     """Solve CASE centrally."""
     check_combination(command="reference", case=case)
-    reference = solve_reference(case, line_limits)
+    reference = solve_reference(case, line_limits, Settings(gap=gap).gap)
     _describe(case)
     doubts = idle_ramps(case)
     if overloads := ignored_ratings(case, reference):

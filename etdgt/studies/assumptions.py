@@ -11,11 +11,13 @@ import numpy as np
 from coordinator.planning.plan import Plan, make_plan
 from coordinator.planning.scales import Scales
 from coordinator.planning.spectrum import DENSE_AGENTS
-from coordinator.reference.solve import Reference, solve_reference
+from coordinator.reference.model.losses import LossFormula
+from coordinator.reference.solve import Reference, needs_search, solve_reference
 from coordinator.settings import Settings
 from etdgt.studies.line_findings import describe_lines, ignored_ratings
 from node.algorithm.method import rule_name
 from node.algorithm.rules.triggers import Scheduled
+from node.costs.units import is_convex
 from node.errors import InputError
 from topologies.case import Case
 from topologies.checks.values import listing
@@ -48,7 +50,9 @@ def check_case(case: Case, settings: Settings | None = None) -> list[Finding]:
         feasible = Finding("feasibility", False, str(error))
     else:
         text = f"Demand can be met, at a least cost of {reference.cost:,.10g}."
-        if not reference.unique:
+        if reference.bound is not None:
+            text += f" No dispatch costs less than {reference.bound:,.10g}."
+        elif not reference.unique:
             text += " More than one allocation costs that."
         feasible = Finding("feasibility", True, text, reference.cost)
     findings = [feasible, *_power_lines(case, reference)]
@@ -56,7 +60,7 @@ def check_case(case: Case, settings: Settings | None = None) -> list[Finding]:
         return [*findings, _roots(case), _trees(case, asked.trees)]
     findings += [_convexity(case, scales), _interior(case, scales, reference)]
     findings += [_roots(case), _weights(case), _thresholds(case, plan), *_mixing(scales)]
-    if reference is not None and scales.strongly_convex and not line_limits:
+    if reference is not None and scales.strongly_convex and not (line_limits or needs_search(case)):
         findings += _linearised(case, scales, reference)
     return [*findings, _method(asked, settings)]
 
@@ -96,6 +100,13 @@ def _trees(case: Case, trees: Trees) -> Finding:
 
 def _convexity(case: Case, scales: Scales) -> Finding:
     topic = "strong convexity (assumption 1)"
+    if not case.is_convex:
+        owners = [str(agent.id) for agent in case.agents if not all(map(is_convex, agent.units))]
+        text = (
+            f"Not every unit is convex: see agent {listing(owners)}. The agents solve a series of "
+            "convex dispatches instead, until their cost is proved to be within --gap."
+        )
+        return Finding(topic, False, text)
     least = float(scales.curvature.min(initial=math.inf))
     if math.isinf(least):
         return Finding(topic, True, "No unit is free to move.")
@@ -117,6 +128,9 @@ def _interior(case: Case, scales: Scales, reference: Reference | None) -> Findin
         return Finding(topic, False, "The case has no solution.")
     low, high = (limit.sum(axis=0) for limit in scales.fleet.limits())
     demand = case.demand.sum(axis=0)
+    if case.has_losses:  # More output always delivers more, so the limits are still the extremes.
+        delivered = LossFormula.of(case).delivered
+        low, high = (np.array([delivered(limit[:, 0])]) for limit in scales.fleet.limits())
     margins = np.minimum(demand - low, high - demand)[low < high]
     margin = float(margins.min(initial=math.inf))
     if margin <= 1e-12 * scales.power * len(case.agents):

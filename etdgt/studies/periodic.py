@@ -70,6 +70,8 @@ def find_rival(result: Result, folder: Path | None) -> Rival:
         )
     by_rule = result.verified and result.settings.rounds is None
     accuracy = result.settings.tolerance if by_rule else _accuracy(result)
+    if result.reference.bound is not None and not by_rule:
+        raise NoRivalError("a search that was cut short has no accuracy for another to match")
     if result.settings.algorithm == "ddgt":
         raise NoRivalError("this run is periodic DDGT itself")
     if result.rounds == 0 or not (by_rule or accuracy < error_by_round(result)[0]):
@@ -88,6 +90,7 @@ def find_rival(result: Result, folder: Path | None) -> Rival:
                 algorithm="ddgt",
                 step=step,
                 tolerance=accuracy,
+                gap=result.settings.gap,
                 max_rounds=most,
                 line_limits=line_limits,
                 **{key: getattr(result.settings, key) for key in LINK_KEYS},
@@ -115,7 +118,7 @@ def _case_of(result: Result, folder: Path | None) -> Case:
         raise NoRivalError(f"there is no {CASE} to simulate, as when a cost is code")
     try:
         case = load_case(folder / CASE)
-        cost = solve_reference(case, result.settings.line_limits).cost
+        cost = solve_reference(case, result.settings.line_limits, result.settings.gap).cost
         same = (
             case.ids == result.ids
             and np.array_equal(case.demand, result.demand)

@@ -65,7 +65,7 @@ class Day:
             row, carried = state.interval, self._left_behind()
             window = self._horizon.window(row, carried)
             if self._is_settled_already(window):
-                self._add(row, None, rounds=0)
+                self._add(row, None, rounds=0, branches=None if window.case.is_convex else 0)
                 continue
             try:
                 solved = solve_window(self._horizon, window, self._job.settings)

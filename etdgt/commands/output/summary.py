@@ -67,6 +67,7 @@ def print_result(result: Result) -> None:
     if result.prices is not None:
         columns["price"] = result.prices
         facts["price"] = f"{_price_range(result.prices)}, with a mean of {facts['price']}"
+    facts |= _search_facts(result)
     facts["imbalance"] = f"{np.abs(result.imbalance).max():.2g} {unit}"
     if result.status == "infeasible" and np.isnan(result.allocation).all():
         facts = {}  # There is no dispatch.
@@ -112,6 +113,20 @@ def print_result(result: Result) -> None:
     click.secho(f"\n{verdict(result)}", fg="green" if result.verified else "red", bold=True)
 
 
+def _search_facts(result: Result) -> dict[str, str]:
+    facts = _losses(result.power_losses, result.power_unit)
+    if result.reference.bound is not None and result.gap is not None:
+        bound = _number(result.reference.bound, 4)
+        facts["gap"] = f"{result.gap:.2g} from the reference's proven bound, {bound}"
+    if result.branches:
+        facts["branches"] = f"{result.branches:,} dispatched"
+    return facts
+
+
+def _losses(lost: float, unit: str) -> dict[str, str]:
+    return {"losses": f"{_number(lost, 4)} {unit}"} if lost and math.isfinite(lost) else {}
+
+
 def verdict(result: Result) -> str:
     """One line that says whether the answer is right, and how we know."""
     if not result.verified:
@@ -119,11 +134,17 @@ def verdict(result: Result) -> str:
     limit = f"(tolerance {result.settings.tolerance:g})"
     if result.lines:
         limit += ", and every line is within its rating"
+    if result.reference.bound is not None:
+        limit = f"{limit[:-1]}, gap {result.settings.gap:g})"
     if result.verdict == "certificate":
         gap = f"the cost is within a relative {result.gap:.2g} of the optimum"
         return f"VERIFIED by the duality certificate: {gap}, and supply meets demand {limit}"
     if result.intervals:
         return f"VERIFIED: all {len(result.intervals):,} intervals, each by its reference {limit}"
+    if result.reference.bound is not None:
+        needs = "demand and losses are" if result.power_losses else "demand is"
+        gap = f"the cost is within a relative {result.gap:.2g} of a proven bound"
+        return f"VERIFIED: every output is allowed, {needs} met, and {gap} {limit}"
     if result.reference.unique:
         error = f"{result.max_error:.2g} {result.power_unit}"
         return f"VERIFIED: every allocation is within {error} of the reference {limit}"
@@ -182,8 +203,11 @@ def print_reference(case: Case, reference: Reference) -> None:
         price = f"{_price_range(reference.prices)}, with a mean of {price}"
     _print_generators(labels, generators, columns)
     _print_full_lines(reference.lines, EXACT, case.power_unit)
-    _print_facts({"price": price, "cost": _number(reference.cost, 4)})
-    if not reference.unique:
+    facts = {"price": price, "cost": _number(reference.cost, 4)}
+    if reference.bound is not None:
+        facts["bound"] = f"{_number(reference.bound, 4)}; no dispatch costs less"
+    _print_facts(facts | _losses(reference.power_losses, case.power_unit))
+    if not reference.unique and reference.bound is None:
         click.echo("\nOther allocations have the same cost.")
 
 

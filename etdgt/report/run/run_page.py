@@ -13,7 +13,7 @@ from etdgt.report.parts.page import Page, Picture, Section
 from etdgt.report.parts.style import LARGEST
 from etdgt.report.parts.table import has_reference, is_blank, power_error, small
 from etdgt.report.parts.wording import engine_text, method_text
-from etdgt.report.run import changes, day, grid, imperfect, run_tables, savings
+from etdgt.report.run import changes, day, grid, imperfect, nonconvex, run_tables, savings
 from etdgt.studies.periodic import NoRivalError, Rival, find_rival
 
 APPORTIONED = (
@@ -50,7 +50,11 @@ def run_page(result: Result, folder: Path | None = None, around: Sequence[str] =
     if not is_blank(result):
         numbers = Section("Numbers", _moment(result), run_tables.tables(result))
         sections += changes.sections(result, around)
-        sections += [*imperfect.sections(result), *grid.sections(result)]
+        sections += [
+            *nonconvex.sections(result),
+            *imperfect.sections(result),
+            *grid.sections(result),
+        ]
         sections += [_communication(result), against, numbers]
     return Page(
         name="report",
@@ -74,6 +78,13 @@ def _verdict(result: Result) -> str:
         return (
             "Verified by the duality certificate: limits hold, and the imbalance and the bound on "
             f"the relative cost gap are within {limit}."
+        )
+    if result.reference.bound is not None:
+        when = "in every interval, " if result.intervals else ""
+        return (
+            f"Verified: {when}every output is allowed, demand and any losses are met to {limit} "
+            f"{result.power_unit}, and the true cost is within a relative {result.settings.gap:g} "
+            "of the bound that the central reference proves."
         )
     if result.intervals:
         return (
@@ -108,7 +119,9 @@ def _accuracy(result: Result) -> list[tuple[str, str, str]]:
         return []
     name, error = power_error(result)
     tiles = [(f"Largest {name}", small(error), result.power_unit)]
-    if result.gap is not None and result.status in ("converged", "round-limit"):
+    if result.gap is not None and result.reference.bound is not None:
+        tiles.append(("Proven cost gap", small(result.gap), "relative to the reference's bound"))
+    elif result.gap is not None and result.status in ("converged", "round-limit"):
         tiles.append(("Certified cost gap", small(result.gap), "an upper bound, relative"))
     return tiles
 
@@ -165,14 +178,15 @@ def _convergence(result: Result) -> Section:
     if not known:
         errors = "The largest over resources. An error of exactly zero is not drawn."
     elif not result.reference.unique:
-        errors += " The distance need not vanish, as other allocations cost the same."
+        errors += " The distance need not vanish, as other allocations cost the same, or nearly."
+    net = " less their losses" if result.power_losses else ""
     pictures = [
         _allocations(result),
         *_agents_values(result),
         Picture(
             "supply",
             "Supply against demand",
-            "The sum of all outputs, which no agent sees.",
+            f"The sum of all outputs{net}, which no agent sees.",
             partial(convergence.balance, runs={"supply": result}),
         ),
         Picture(
@@ -205,6 +219,8 @@ def _allocations(result: Result) -> Picture:
         caption = f"The output of the first {shown} of {generators:,} generators."
     if has_reference(result):
         optimum = "the central optimum" if result.reference.unique else "one of several optima"
+        if result.reference.bound is not None:
+            optimum = "a central optimum"
         title += " against the reference"
         caption += f" The reference is {optimum}."
     return Picture("allocations", title, caption, partial(agents.allocations, result=result))

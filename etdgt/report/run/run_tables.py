@@ -96,6 +96,11 @@ def _facts(result: Result) -> Table:
     if has_reference(result):
         facts[price] += f" (reference {_numbers(reference.price, 6)})"
         facts["cost"] += f" (reference {number(reference.cost)})"
+    if result.power_losses:
+        facts["losses"] = f"{number(result.power_losses)} {unit}"
+        facts["supply − losses − demand"] = facts.pop("supply − demand")
+    if result.branches:
+        facts["branches"] = f"{result.branches:,}"
     if result.bytes:
         facts |= {"recoveries": f"{result.recoveries:,}", "junk dropped": f"{result.junk:,}"}
     return Table("The run", (), list(facts.items()), left=2)
