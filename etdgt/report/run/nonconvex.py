@@ -33,7 +33,7 @@ def sections(result: Result) -> list[Section]:
         caption = "A panel is headed by the unit's agent and its output. Each has its own axes."
         draw = partial(search.true_costs, result=result, units=units)
         pictures.append(Picture(name, title, caption, draw, is_wide=True))
-    if len(result.search.bounds):
+    if len(result.search.bounds) > 1:
         caption = (
             "The bounds of the agents' own search, after each dispatch. Below, the dotted line is "
             "--gap, and a gap under a hundredth of that is drawn at a hundredth."
