@@ -42,11 +42,18 @@ def assessment(monitor: Monitor) -> Assessment:
 def search_record(monitor: Monitor) -> SearchRecord | None:
     """The units' outputs and the agents' bounds, if the case needs a search and they are known."""
     case, outputs = monitor.case, monitor.state.outputs
-    if case.sites or not (needs_search(case) and outputs):
+    if case.sites or not (needs_search(case) and _has_outputs(monitor)):
         return None
     search = _search(monitor)
     with np.errstate(all="ignore"):
         return SearchRecord.of(case, np.array(outputs, float), search.bounds if search else ())
+
+
+def _has_outputs(monitor: Monitor) -> bool:
+    """Those of an aborted run are out of date, unless they are the best of its search."""
+    search = _search(monitor)
+    is_current = monitor.status != "aborted" or bool(search and search.best)
+    return is_current and bool(monitor.state.outputs)
 
 
 def _search(monitor: Monitor) -> Search | None:
@@ -62,7 +69,7 @@ def _cost_and_losses(monitor: Monitor) -> dict[str, Any]:
         return {"cost": state.cost}
     search = _search(monitor)
     fields: dict[str, Any] = {"branches": search.dispatches if search else None}
-    if not state.outputs:
+    if not _has_outputs(monitor):
         return fields | {"cost": None, "power_losses": np.nan if case.has_losses else 0.0}
     found = assessment(monitor)
     return fields | {"cost": found.cost, "power_losses": found.power_losses, "gap": found.gap}
