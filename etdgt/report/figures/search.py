@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -23,7 +24,8 @@ def true_costs(figure: Figure, result: Result, units: range) -> None:
     rows = math.ceil(len(units) / columns)
     style.resize(figure, 2 * style.WIDTH, 0.8 + rows * (1.35 if is_crowded else 2.3))
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
-    names, key = _unit_names(result), {}
+    names = _unit_names(result)
+    key: dict[str, Artist] = {}
     for axes, unit in zip(panels, units, strict=False):
         _true_cost(axes, result.search, unit)
         size = "x-small" if is_crowded else "medium"
@@ -37,7 +39,7 @@ def true_costs(figure: Figure, result: Result, units: range) -> None:
         axes.remove()
     figure.supxlabel(f"output ({label(result.power_unit)})", fontsize="medium")
     figure.supylabel("cost", fontsize="medium")
-    figure.legend(key.values(), key.keys(), loc="outside upper center", ncols=4)
+    figure.legend(handles=key.values(), loc="outside upper center", ncols=4)
 
 
 def _true_cost(axes: Axes, search: SearchRecord, unit: int) -> None:
