@@ -396,10 +396,9 @@ class Monitor:
                 f"{self.state.drift:.3g} {self.case.power_unit} may be why."
             )
         if settings.attack:
-            advice = (
-                f"The attack {settings.attack} may be why. The mass invariant was off by up to "
-                f"{self.state.drift:.3g} {self.case.power_unit}."
-            )
+            advice = f"The attack {settings.attack} may be why."
+            if (drift := self.state.drift) > settings.tolerance:
+                advice += f" The mass invariant was off by {drift:.3g} {self.case.power_unit}."
         if settings.rounds is not None:
             advice = advice.replace("--max-rounds", "--rounds")
         self.stop("round-limit", advice)

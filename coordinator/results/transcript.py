@@ -63,7 +63,7 @@ class Transcript:
         return Transcript, (self.path,)
 
     def __iter__(self) -> Iterator[Message]:
-        with reading(self.path), self.path.open(encoding="utf-8", newline="") as file:
+        with reading(self.path), self.path.open(encoding="utf-8-sig", newline="") as file:
             if file.readline().strip() != _HEADER.decode().strip():
                 raise ValueError("it does not begin as a transcript does")
             for key, rows in groupby(csv.reader(file), lambda row: row[:5]):

@@ -178,7 +178,7 @@ class Iteration:
         """Set a variable's sent value, in the rows that fired, to what receivers will hold."""
         name, sent = variable.name, self.state.sent
         value = self.trigger.offer(now) if name == "price" else self.state.value(name)
-        if len(value) != self._agents and self.neighbourhood:
+        if self.neighbourhood and name in self.variables.by_link:
             value = self.neighbourhood.by_agent(name)
         if variable.dtype != "float64":  # A credit for a late message may have left it too fine.
             value = nearest(value, variable.dtype)

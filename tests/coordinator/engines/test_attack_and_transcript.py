@@ -98,12 +98,15 @@ def test_real_processes_agree_too_though_the_whole_run_is_killed(start, tmp_path
     until(lambda: checkpoint_round(tmp_path / "out") >= 100, "round 100")
     first.process.kill()
     first.process.wait()
-    assert start("run", FOLDER / "plants.csv", *words).result(1)["attack"] == BIAS
+    again = start("run", FOLDER / "plants.csv", *words)
+    assert again.wait() == 1
+    assert "resuming out" in again.stderr
+    assert json.loads(again.stdout)["attack"] == BIAS
     real = etdgt.load_run(tmp_path / "out")
     attack = example("false_data.py:Bias", first=90, last=110)
     calm = etdgt.simulate(PLANTS, attack=attack, transcript=True, rounds=400)
     assert real.transcript.path.read_bytes() == calm.transcript.path.read_bytes()
-    assert np.array_equal(real.links.payload, calm.links.payload)
+    assert real.drift == calm.drift > 1
     assert not (tmp_path / "out" / "checkpoint.transcript").exists()
 
 

@@ -7,11 +7,13 @@ import etdgt
 from coordinator.engines.simulator import simulate
 from coordinator.job import make_job
 from coordinator.protocol import gossip_rounds
+from coordinator.protocol.pace import Pace
 from coordinator.settings import Settings, with_values
 from node.algorithm.plugins.loading import Plugin, load_module
 from tests.support.memory_network import MemoryNetwork
 from tests.support.outside import CHECKOUT
 from tests.support.sites import live
+from tests.support.slow_links import SlowLinks
 
 CASE = etdgt.load_case("ieee14")
 PLANTS = etdgt.load_case(CHECKOUT / "examples" / "plants.csv")
@@ -139,8 +141,17 @@ def test_a_trigger_for_each_link_copes_with_an_agent_whose_price_nobody_hears():
     assert simulate(case, settings("PerLink")).verified
 
 
-def test_state_for_each_link_starts_anew_when_a_live_network_loses_a_site():
-    sites = live(algorithm=settings("Quantised").algorithm)
+def test_a_paced_run_refuses_to_repair_a_variable_that_differs_by_link(monkeypatch):
+    monkeypatch.setattr(Pace, "adjust", lambda *_: None)
+    chosen = settings("Decomposed", sync="paced", trigger=etdgt.Geometric(0, 0), rounds=100)
+    result = SlowLinks(make_job(CASE, chosen), least=3, most=5).run()
+    assert result.status == "aborted"
+    assert "'offer' differs by link" in result.message
+
+
+@pytest.mark.parametrize("name", ["Quantised", "Decomposed"])
+def test_state_for_each_link_starts_anew_when_a_live_network_loses_a_site(name):
+    sites = live(algorithm=settings(name).algorithm)
     sites.settle()
     sites.unreachable.add("d")
     assert sites.settle("abc").verified
