@@ -1,14 +1,14 @@
 """How the search splits a branch: the limits of its two halves."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from coordinator.revisers.reviser import Cuts
 from node.arrays import Array
-from node.costs.envelope import allowed_ranges
+from node.costs.envelope import allowed_ranges, envelope_corners
 from node.costs.units import Polynomial, Unit
 from topologies.case import Case
 
@@ -51,6 +51,15 @@ class Branches:
             if other <= number:
                 above[other] = replace(above[other], min=max(_low(above[other]), output))
         return [self._cuts_of(half) for half in (below, above) if self._can_meet_demand(half)]
+
+    def rounded(self, cuts: Cuts, outputs: Mapping[int, float]) -> Cuts | None:
+        """The branch with some units held at the corner of their envelope nearest these outputs."""
+        units = self.units_in(cuts)
+        for number, output in outputs.items():
+            corners = np.array(envelope_corners(units[number]))
+            nearest = float(corners[abs(corners - output).argmin()])
+            units[number] = replace(units[number], min=nearest, max=nearest)
+        return self._cuts_of(units) if self._can_meet_demand(units) else None
 
     def _cuts_of(self, units: Sequence[Unit]) -> Cuts:
         pairs = enumerate(zip(units, self._units, strict=True))

@@ -34,15 +34,17 @@ class Search(Struct, frozen=True):
 
     `waiting` has the branches still to be dispatched, by their bound from below. `least_closed` is
     the least such bound of those that are done with. `bounds` has the number of each dispatch that
-    moved the bounds of the whole, and then those from below and from above.
+    moved the bounds of the whole, and then those from below and from above. A `trial` comes next,
+    only in the hope of a better dispatch.
     """
 
-    phase: Literal["searching", "returning", "pinned"] = "searching"
+    phase: Literal["searching", "trying", "returning", "pinned"] = "searching"
     cuts: Cuts = ()
     inherited: float = -math.inf
     waiting: tuple[tuple[float, Cuts], ...] = ()
     least_closed: float = math.inf
     best: Dispatched | None = None
+    trial: Cuts | None = None
     dispatches: int = 0
     bounds: tuple[tuple[int, float, float], ...] = ()
 

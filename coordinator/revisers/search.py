@@ -4,6 +4,9 @@ Each unit answers on the envelope of its cost within the limits of a branch, so 
 that branch's cost from below. If all its outputs are allowed, their true cost is a bound from above
 for the whole. The unit that is furthest from its envelope has its range split at its output, and
 the branch of least bound comes next. At the end, the agents go back to the best dispatch.
+
+Where envelopes tie, the agents leave several units above theirs, though one would do. So a new
+best dispatch is tried again, with all but the furthest of those held at a corner.
 """
 
 import math
@@ -66,15 +69,21 @@ class BranchAndBound:
         self, search: Search, found: Dispatched, problem: Problem, units: list[Unit]
     ) -> Search:
         """The search with a branch's dispatch in it, and with that branch split if it must be."""
-        best = found if found.cost < search.upper_bound else search.best
+        is_best = found.cost < search.upper_bound
+        best = found if is_best else search.best
         search = structs.replace(search, best=best, dispatches=search.dispatches + 1)
+        if search.phase == "trying":  # The branch from which it came is split already.
+            return search
         bound = max(self._bound(problem, found), search.inherited)
         excess = [_excess(unit, output) for unit, output in zip(units, found.outputs, strict=True)]
-        furthest = max(range(len(units)), key=excess.__getitem__)
-        is_exact = excess[furthest] <= (0.0, _SAME * self._gap * abs(bound) / len(units))
-        if is_exact or self._is_ruled_out(bound, search):
+        least = 0.0, _SAME * self._gap * abs(bound) / len(units)
+        off = sorted((k for k in range(len(units)) if excess[k] > least), key=excess.__getitem__)
+        if is_best and off[:-1]:
+            rounded = self._branches.rounded(search.cuts, {k: found.outputs[k] for k in off[:-1]})
+            search = structs.replace(search, trial=rounded)
+        if not off or self._is_ruled_out(bound, search):
             return structs.replace(search, least_closed=min(search.least_closed, bound))
-        halves = self._branches.halves(search.cuts, furthest, found.outputs[furthest])
+        halves = self._branches.halves(search.cuts, off[-1], found.outputs[off[-1]])
         waiting = sorted([*search.waiting, *((bound, half) for half in halves)])
         return structs.replace(search, waiting=tuple(waiting))
 
@@ -83,13 +92,14 @@ class BranchAndBound:
         lower = min(search.least_closed, search.upper_bound, waiting[0][0] if waiting else math.inf)
         if not bounds or bounds[-1][1:] != (lower, search.upper_bound):
             bounds += ((search.dispatches, lower, search.upper_bound),)
+        search = structs.replace(search, phase="searching", bounds=bounds)
+        if search.trial:
+            return structs.replace(search, phase="trying", cuts=search.trial, trial=None)
         if waiting and not self._is_ruled_out(waiting[0][0], search):
             bound, cuts = waiting[0]
-            return structs.replace(
-                search, cuts=cuts, inherited=bound, waiting=waiting[1:], bounds=bounds
-            )
+            return structs.replace(search, cuts=cuts, inherited=bound, waiting=waiting[1:])
         cuts = search.best.cuts if search.best else search.cuts
-        return structs.replace(search, phase="returning", cuts=cuts, waiting=(), bounds=bounds)
+        return structs.replace(search, phase="returning", cuts=cuts, waiting=())
 
     def _after_return(self, search: Search, found: Dispatched) -> Search | None:
         """Where the envelopes tie, the same branch may end elsewhere. Its units are then pinned."""

@@ -88,6 +88,16 @@ def envelope_pieces(unit: Unit) -> list[Unit]:
     return sorted(pieces, key=lambda piece: float(np.min(piece.min)))
 
 
+def envelope_corners(unit: Unit) -> list[float]:
+    """The outputs at which one part of the envelope ends, and another may begin."""
+    corners = []
+    for piece in envelope_pieces(unit):
+        corners += [float(np.min(piece.min)), float(np.max(piece.max))]
+        if valve_of(unit) and isinstance(piece.cost, Piecewise):
+            corners += [output for output, _ in piece.cost.points]
+    return corners
+
+
 def _chord(unit: Unit, start: float, end: float) -> Unit:
     slope = (_cost_at(unit, end) - _cost_at(unit, start)) / (end - start)
     return Unit(Polynomial((_cost_at(unit, start) - slope * start, slope)), start, end)

@@ -1,5 +1,6 @@
 """Sites that keep their data, in one run."""
 
+from node.algorithm.problem.model import Problem
 import numpy as np
 import pytest
 
@@ -48,21 +49,23 @@ def test_any_cost_is_certified(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_certificate_bounds_the_gap_of_any_dispatch_at_any_price(seed):
     case, dice = random_case(seed, kinds=KINDS, most_agents=5), np.random.default_rng(seed)
-    optimum, fleet = etdgt.reference(case), Fleet([agent.units for agent in case.agents], 1)
+    problem = Problem.of_balances(case.demand, [agent.units for agent in case.agents])
+    optimum, fleet = etdgt.reference(case), problem.fleet
     zeros = np.zeros((fleet.size, 1))
     prices = optimum.price * dice.uniform(0.8, 1.2, zeros.shape)
     output, price = (
         fleet.respond(prices, zeros + 1e-3, zeros),
         optimum.price * dice.uniform(0.9, 1.1),
     )
-    bound = regret(fleet, output, price, 1e-4, 1e4) + price @ (output.sum(0) - case.demand.sum(0))
+    bound = regret(problem, output, price, 1e-4, 1e4) + price @ (output.sum(0) - case.demand.sum(0))
     assert fleet.cost(output) - optimum.cost <= bound + 1e-9 * abs(optimum.cost)
 
 
 def test_the_certificate_fails_a_dispatch_that_is_balanced_but_dear():
-    fleet, price = Fleet([a.units for a in AGENTS], 1), etdgt.reference(CASE).price
+    problem = Problem.of_balances(CASE.demand, [agent.units for agent in AGENTS])
+    fleet, price = problem.fleet, etdgt.reference(CASE).price
     output = np.array([[15.0], [6.0]])
-    figures = fleet.cost(output), 0.0, regret(fleet, output, price, 1e-4, 100)
+    figures = fleet.cost(output), 0.0, regret(problem, output, price, 1e-4, 100)
     gap, fault = certify(CASE, fleet.total(output), price, *figures, 1e-3, typical_price=1.0)
     assert "relative cost gap" in fault
     assert gap >= fleet.cost(output) / etdgt.reference(CASE).cost - 1 > 0.1
