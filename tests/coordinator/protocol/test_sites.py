@@ -1,6 +1,5 @@
 """Sites that keep their data, in one run."""
 
-from node.algorithm.problem.model import Problem
 import numpy as np
 import pytest
 
@@ -9,8 +8,8 @@ from coordinator.job import make_job
 from coordinator.protocol import gossip_rounds
 from coordinator.reference.verdict.certificate import certify
 from coordinator.settings import Settings
+from node.algorithm.problem.model import Problem
 from node.algorithm.problem.regret import regret
-from node.costs.fleet import Fleet
 from node.protocol.local_inputs import LocalInputs
 from tests.support import methods
 from tests.support.memory_network import MemoryNetwork

@@ -16,7 +16,9 @@ def on_envelope(pieces, output):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_it_is_convex_lies_below_the_cost_and_meets_it_at_the_limits(seed):
-    given = nonconvex.seeded_case(seed, ["valves", "zones", "optional"][seed % 3 :]).agents[0].units[0]
+    given = (
+        nonconvex.seeded_case(seed, ["valves", "zones", "optional"][seed % 3 :]).agents[0].units[0]
+    )
     whole = with_fixed_shape(given)
     narrowed = replace(whole, max=whole.max - seed / 100 * (given.max - given.min))
     pieces, ranges = envelope_pieces(narrowed), allowed_ranges(narrowed)
