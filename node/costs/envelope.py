@@ -31,6 +31,7 @@ _CELLS = 16
 _MOST_CELLS = 256
 # Enough for a ternary search to reach rounding.
 _THIRDS = 90
+_SLIVER = 1e-9
 
 
 def with_fixed_shape(unit: Unit) -> Unit:
@@ -115,6 +116,8 @@ def _from_cheapest_average(unit: Unit, ranges: list[Range]) -> list[Range]:
         start, end = (start, right) if average(left) <= average(right) else (left, end)
     nearest = [min(max(start, low), high) for low, high in ranges]
     touch = min(nearest, key=average)
+    # A sliver of a range, left over by rounding, would be less steep than the line before it.
+    touch = next((high for _, high in ranges if 0 <= high - touch <= _SLIVER * high), touch)
     return [(max(low, touch), high) for low, high in ranges if high >= touch]
 
 
