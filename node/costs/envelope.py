@@ -116,8 +116,11 @@ def _from_cheapest_average(unit: Unit, ranges: list[Range]) -> list[Range]:
         start, end = (start, right) if average(left) <= average(right) else (left, end)
     nearest = [min(max(start, low), high) for low, high in ranges]
     touch = min(nearest, key=average)
-    # A sliver of a range, left over by rounding, would be less steep than the line before it.
-    touch = next((high for _, high in ranges if 0 <= high - touch <= _SLIVER * high), touch)
+    # A sliver before a corner, left over by rounding, would be less steep than the line itself.
+    corners = [high for _, high in ranges]
+    if isinstance(unit.cost, Piecewise):
+        corners += [output for output, _ in unit.cost.points]
+    touch = next((each for each in corners if 0 <= each - touch <= _SLIVER * each), touch)
     return [(max(low, touch), high) for low, high in ranges if high >= touch]
 
 

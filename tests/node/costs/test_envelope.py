@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from node.costs.envelope import allowed_ranges, envelope_pieces, true_cost, with_fixed_shape
+from node.costs.fleet import Fleet
+from node.costs.units import Piecewise, Polynomial, Unit
 from tests.support import nonconvex
 
 
@@ -29,3 +31,18 @@ def test_it_is_convex_lies_below_the_cost_and_meets_it_at_the_limits(seed):
     assert below[[0, -1]] == pytest.approx(cost[[0, -1]])
     evenly = [on_envelope(pieces, each) for each in np.linspace(outputs[0], outputs[-1], 100)]
     assert np.diff(evenly, 2).min() > -1e-8
+
+
+@pytest.mark.parametrize(
+    ("cost", "corner"),
+    [
+        (Polynomial((276.8, 11.28, 0.0022)), 199.0),
+        (Piecewise(((60.0, 452.50165767), (129.5, 880.55363204), (199.0, 1447.6056064))), 129.5),
+    ],
+)
+def test_an_optional_unit_stays_off_below_its_least_average_cost(cost, corner):
+    unit = with_fixed_shape(Unit(cost, 60.0, 199.0, optional=True))
+    average = true_cost(unit, np.array([corner])).item() / corner
+    fleet, zeros = Fleet([[unit]], 1), np.zeros((1, 1))
+    below, above = (fleet.respond(zeros + average + by, zeros + 1e-9, zeros) for by in (-0.1, 0.1))
+    assert (below.item(), above.item()) == pytest.approx((0, corner))
