@@ -34,6 +34,8 @@ class TreeOutcome:
         """Judge the state after a sweep."""
         imbalance = max_abs(column_sums(seen.allocation) - self._required)
         self.state.distance = imbalance / self._tolerance
+        if not seen.round:  # The ending is that of the interval before.
+            return Decision()
         return _DECISIONS.get(Ending(seen.ending), Decision())
 
     def limit_advice(self, seen: Observation) -> str:

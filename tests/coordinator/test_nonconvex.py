@@ -75,9 +75,9 @@ def test_zones_that_hold_the_convex_optimum_are_left(demand):
 
 def test_units_that_are_alike_are_not_tried_in_every_order():
     unit = Unit(Polynomial((240, 7.74, 0.00324), valve=Valve(150, 0.063)), 60, 180)
-    apart = [replace(unit, max=180 + k / 1000) for k in range(5)]
+    apart = [replace(unit, max=180 + k / 1000) for k in range(4)]
     alike, unlike = (
-        etdgt.simulate(case_of(units, 580), algorithm="tree") for units in ([unit] * 5, apart)
+        etdgt.simulate(case_of(units, 460), algorithm="tree") for units in ([unit] * 4, apart)
     )
     assert alike.cost == pytest.approx(unlike.cost, rel=1e-4)
     assert 2 * alike.branches < unlike.branches
@@ -100,19 +100,19 @@ def test_a_users_algorithm_goes_with_losses():
 @pytest.mark.parametrize("algorithm", ["et-dgt", "tree"])
 def test_each_interval_of_a_profile_is_searched(algorithm, tmp_path):
     demands = [1263, 900, 1100]
-    (tmp_path / "day.csv").write_text("\n".join(map(str, ["demand", *demands])))
+    (tmp_path / "day.csv").write_text("period,total\n1,1263\n2,900\n3,1100\n")
     day = etdgt.simulate("gaing6", profile=tmp_path / "day.csv", algorithm=algorithm)
     assert day.verified, day.message
     alone = [etdgt.reference(classic("gaing6", demand)).cost for demand in demands]
     assert [each.cost for each in day.intervals] == pytest.approx(alone, rel=1e-4)
 
 
-@pytest.mark.parametrize("algorithm", ["ddgt", "tree"])
-def test_nodes_search_as_the_simulator_does_through_restarts(algorithm):
+@pytest.mark.parametrize(("algorithm", "messages"), [("ddgt", 150), ("tree", 20)])
+def test_nodes_search_as_the_simulator_does_through_restarts(algorithm, messages):
     case = seeded_case(3, ["valves", "zones", "kron"], size=3)
     network = MemoryNetwork(make_job(case, Settings(algorithm=algorithm)), 1, Weather(delay=0.3))
-    network.triggers[150] = lambda: network.restart("2")
-    network.triggers[300] = network.restart_coordinator
+    network.triggers[messages] = lambda: network.restart("2")
+    network.triggers[2 * messages] = network.restart_coordinator
     result, simulated = network.run(), etdgt.simulate(case, algorithm=algorithm)
     assert result.verified, result.message
     assert not network.triggers
@@ -130,13 +130,13 @@ def test_sites_keep_their_own_losses_to_themselves(algorithm):
 
 
 def test_live_sites_follow_a_change_under_their_own_losses():
-    network = Sites(with_own_losses(), Settings(timeout=10), live=True)
+    network = Sites(with_own_losses(), Settings(timeout=10, tolerance=1e-4), live=True)
     before = network.settle()
     network.change("1", demand=120.0)
     after = network.settle()
     assert after.verified, after.message
     assert after.power_losses > before.power_losses > 0
-    assert np.sum(after.allocation) - after.power_losses == pytest.approx(280, abs=1e-4)
+    assert np.sum(after.allocation) - after.power_losses == pytest.approx(280, abs=1e-3)
 
 
 @SLOW

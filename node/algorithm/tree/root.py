@@ -112,8 +112,10 @@ class Root:
         self._demand = sums.demand
         while True:
             point = yield from self._balance(self._point(self._price, sums))
-            if not self._is_still(point) or self._is_rough(point):
-                self._inertia = self._lower_inertia(point)
+            # What still moves at the least σ only creeps along a tie, and gains nothing by it.
+            lower = self._lower_inertia(point)
+            if self._is_rough(point) or (lower < self._inertia and not self._is_still(point)):
+                self._inertia = lower
             elif (exact := self._inertia_to_end_at(point)) > self._inertia:
                 self._inertia = exact
             else:
