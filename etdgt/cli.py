@@ -47,8 +47,8 @@ def _etdgt() -> None:
     """Event-triggered dual gradient tracking, as real processes over ZeroMQ.
 
     Start with `etdgt run ieee14`. A CASE is a bundled name (ieee14, ieee14-exp, ieee14-ramp,
-    ieee14-day, ieee14-battery, ieee14-lines, ieee118, battery-line) or a .toml, MATPOWER .m or
-    .mat, .csv or .xlsx file, or a network that pandapower or PyPSA saved.
+    ieee14-day, ieee14-battery, ieee14-lines, ieee118, battery-line, gaing6, valve40) or a .toml,
+    MATPOWER .m or .mat, .csv or .xlsx file, or a network that pandapower or PyPSA saved.
 
     Exit codes: 0 verified, 1 ran but not verified, 2 bad input.
     """

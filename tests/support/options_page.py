@@ -15,14 +15,14 @@ message names both options and says what to do instead.
 
 ## Options that exclude each other
 
-| This | Cannot go with | Why | What to do |
-|---|---|---|---|
+| This | Cannot go with | Why |
+|---|---|---|
 {clashes}
 
 ## Options that need another
 
-| This | Needs | Why | What to do |
-|---|---|---|---|
+| This | Needs | Why |
+|---|---|---|
 {needs}
 
 ## What depends on the case
@@ -32,15 +32,14 @@ Some options also ask something of the case or its file.
 - `nn-surplus` and `et-nn-surplus` need strongly convex costs, and no demand below zero or below the
   agent's output at a price of 0.
 - [Your own algorithm](own-method.md) needs strongly convex costs, unless it sets `any_cost`.
-- A [store](storage.md) never counts as strongly convex over several periods. A site can have no
+- A [store](day.md#a-store) never counts as strongly convex over several periods. A site can have no
   store, and no ramp in a case of one period.
 - [Valve points, prohibited zones and optional units](nonconvex.md) do not count as strongly convex
   either, and a site can have none of them.
 - `--column` and `--sheet` are for a table, and `--graph lines` is for a case with power lines.
 - `--demand` needs a whole case, as a network of sites has no demands to scale.
 
-This page is generated from the table in `coordinator/combinations.py`, which also gives the
-messages. That file says how to add to it.
+This page is generated from the table in `coordinator/combinations.py`.
 """
 
 
@@ -50,7 +49,7 @@ def rows(kind):
         if isinstance(rule, kind):
             *most, last = (other.name for other in rule.others)
             others = f"{', '.join(most)} or {last}" if most else last
-            cells = rule.feature.name, others, rule.reason, rule.way_out
+            cells = rule.feature.name, others, rule.reason
             lines.append(f"| {' | '.join(map(with_flags_as_code, cells))} |")
     return "\n".join(lines)
 
