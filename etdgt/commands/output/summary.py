@@ -174,7 +174,7 @@ def _total(charge: Mapping[str, Array]) -> Array:
 
 
 def _interval_row(interval: Interval, unit: str) -> list[str]:
-    if interval.status == "infeasible" and np.any(interval.shortfall):
+    if interval.status == "infeasible" and np.nan_to_num(interval.shortfall).any():
         outcome = f"short by {', '.join(f'{gap:.6g}' for gap in interval.shortfall)} {unit}"
     elif interval.verified:
         outcome = "verified"

@@ -120,7 +120,7 @@ def _accuracy(result: Result) -> list[tuple[str, str, str]]:
     name, error = power_error(result)
     tiles = [(f"Largest {name}", small(error), result.power_unit)]
     if result.gap is not None and result.reference.bound is not None:
-        tiles.append(("Proven cost gap", small(result.gap), "relative to the reference's bound"))
+        tiles.append(("Cost gap", small(result.gap), "relative to the reference's bound"))
     elif result.gap is not None and result.status in ("converged", "round-limit"):
         tiles.append(("Certified cost gap", small(result.gap), "an upper bound, relative"))
     return tiles
