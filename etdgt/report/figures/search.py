@@ -55,6 +55,8 @@ def _true_cost(axes: Axes, search: SearchRecord, unit: int) -> None:
     axes.plot(search.outputs[unit], search.costs[unit], "o", color=RED, ms=4.5, label="output")
     axes.margins(0.06, 0.08)
     axes.grid(False)
+    if not outputs.size:  # A profile has left it nothing but to be off.
+        axes.set(xlim=(-1, 1), ylim=(-1, 1))
 
 
 def _unit_names(result: Result) -> list[str]:
