@@ -9,9 +9,9 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from msgspec import structs
 
 from node.algorithm import snapshot
+from node.algorithm.link_choice import LinkChoice
 from node.algorithm.links.neighbourhood import Neighbourhood
 from node.algorithm.links.perfect import IncomingLinks
 from node.algorithm.links.quantise import send_towards
@@ -72,6 +72,7 @@ class Iteration:
         names = self.algorithm.pull, self.algorithm.push
         self.neighbourhood: Neighbourhood | None = None
         """Only users' classes have one, so that ours pay nothing for it."""
+        self._choice: LinkChoice | None = None
         if layout and method.needs_neighbourhood:
             graphs = {name: graph for graph in (PULL, PUSH) for name in names[graph]}
             self.neighbourhood = Neighbourhood(
@@ -79,13 +80,17 @@ class Iteration:
             )
             self.neighbourhood.round = rounds
             state.sent_by_link = SentByLink.first(self._agents, rounds)
+            self._choice = LinkChoice(
+                self._agents, self.neighbourhood, self.attack, self._triggers_view
+            )
 
         self._start_algorithm()
         self._remembers_links = bool(self.neighbourhood and self.neighbourhood.links_in_view)
         for name in names[PULL] + names[PUSH]:
             state.sent[name] = np.zeros((self._agents, state.value(name).shape[1]))
         state.trigger_memory = self.trigger.start(self._triggers_view())
-        self._start_attack()
+        if self._choice:
+            self._choice.start_attack(state)
         self.variables = self._list_variables()
 
     def _start_algorithm(self) -> None:
@@ -97,12 +102,6 @@ class Iteration:
             state.mismatch = state.mismatch - state.allocation
             self._dispatch.follow(state.allocation)
             state.output = self._dispatch.output
-
-    def _start_attack(self) -> None:
-        """Give an attack its first memory, or fill the new columns of what it has."""
-        if self.attack and (record := self.state.sent_by_link):
-            first = self.attack.start(self._attacks_view({}))
-            record.attack_memory = with_new_columns(record.attack_memory, first)
 
     @property
     def fleet(self) -> Fleet:
@@ -127,52 +126,20 @@ class Iteration:
         elif not self.variables.fire_apart:
             either = fired[PULL] | fired[PUSH]
             fired = either, either
-        around = self.neighbourhood
-        if around:
-            fired = self._choose(fired, around)
+        choice = self._choice
+        if choice:
+            fired = choice.choose(fired, self.state, self.variables)
+            self.chosen = choice.chosen
         for variable in self.variables.tracked:
             if any_set(flags := fired[variable.graph]):
                 self._send(variable, flags, now)
-        if around:
-            self._note(fired, around)
+        if choice:
+            choice.note(fired, self.state, self.variables)
         pulled, pushed = self.variables.on_graph
         return (
             fired[PULL] if pulled else nobody(self._agents),
             fired[PUSH] if pushed else nobody(self._agents),
         )
-
-    def _choose(self, flags: tuple[Flags, Flags], around: Neighbourhood) -> tuple[Flags, Flags]:
-        """Set `chosen` from flags for agents or for links. Returns the agents that send.
-
-        Those are the agents with a chosen link, and any that have no link to choose.
-        """
-        sent_by_link = self.state.sent_by_link
-        assert sent_by_link
-        is_by_agent = len(flags[PULL]) == self._agents
-        if is_by_agent and not (sent_by_link.values or self.attack or self.variables.by_link):
-            return flags
-        links = around.layout.outgoing
-        sent_by_link.split(self.variables, self.state.sent, links)
-        if is_by_agent:
-            self.chosen = flags[PULL][links.row], flags[PUSH][links.row]
-            return flags
-        self.chosen = flags
-        return links.senders(flags[PULL]), links.senders(flags[PUSH])
-
-    def _note(self, fired: tuple[Flags, Flags], around: Neighbourhood) -> None:
-        """Record what has just been sent, and what an attack makes of it."""
-        record, variables = self.state.sent_by_link, self.variables
-        assert record
-        record.note_agents(around.round, fired)
-        if not self.chosen:
-            return
-        offered = {each.name: around.by_link(each.name) for each in variables.travelling}
-        if self.attack:  # First, as `now.heard` must not show this round's messages yet.
-            now = self._attacks_view(record.attack_memory)
-            altered = [self.attack.alter(now, v, offered[v.name]) for v in variables.travelling]
-            for variable, values in zip(variables.travelling, altered, strict=True):
-                record.note_altered(variable.name, self.chosen[variable.graph], values)
-        record.note_links(around.round, self.chosen, variables, offered, around.layout.outgoing)
 
     def _send(self, variable: Variable, fired: Flags, now: Now) -> None:
         """Set a variable's sent value, in the rows that fired, to what receivers will hold."""
@@ -218,8 +185,8 @@ class Iteration:
                 own = self.trigger.anchor(self._triggers_view())
             else:
                 own = state.sent[name]
-            if self.chosen and name in self.algorithm.push:
-                own = own + self._given_beyond(name)
+            if self._choice and self.chosen and name in self.algorithm.push:
+                own = own + self._choice.given_beyond(name, state)
             exchange[name] = total - own if damping == 1 else damping * (total - own)
 
         dispatch.begin(state.output)
@@ -247,12 +214,6 @@ class Iteration:
         state.memory.update(new)
         if self.neighbourhood:
             self.neighbourhood.round += 1
-
-    def _given_beyond(self, name: str) -> Array:
-        state, around = self.state, self.neighbourhood
-        assert state.sent_by_link
-        assert around
-        return state.sent_by_link.given_beyond(name, state.sent, around.layout.outgoing)
 
     def credit(self, owed: Mapping[str, Array]) -> None:
         """Make up for what was missing from C ŝ in earlier rounds; see `Repair.take_owed`."""
@@ -330,7 +291,8 @@ class Iteration:
         pad_sent_values(state)
         first = self.trigger.start(self._triggers_view())
         state.trigger_memory = with_new_columns(state.trigger_memory, first)
-        self._start_attack()
+        if self._choice:
+            self._choice.start_attack(state)
         self.variables = self._list_variables()
         self._links.widen(self.variables)
         self.connect(self._links)
@@ -348,9 +310,6 @@ class Iteration:
         by_link = [name for name in widths if len(self.state.value(name)) != self._agents]
         names = algorithm.pull, algorithm.push
         return Variables(names, widths, scales, dtypes, method.repairs, by_link)
-
-    def _attacks_view(self, memory: dict[str, Array]) -> Now:
-        return structs.replace(self._triggers_view(), memory=memory)
 
     def _triggers_view(self) -> Now:
         state = self.state

@@ -75,12 +75,3 @@ class SentByLink(Struct):
     def note_altered(self, name: str, chosen: Flags, altered: Array) -> None:
         """Record that the `chosen` links carry their rows of `altered` instead."""
         self.altered[name] = np.where(chosen[:, None], altered, self.altered.get(name, 0.0))
-
-    def given_beyond(self, name: str, sent: Mapping[str, Array], links: LinkTable) -> Array:
-        """How much more of a push variable each agent gives away than a broadcast would.
-
-        A receiver goes on taking its share of the value that its own link holds. The sender must
-        part with just that, or mass is made or lost.
-        """
-        stale = self.values[name] - sent[name][links.row]
-        return links.sum(links.weights[PUSH][:, None] * stale)
