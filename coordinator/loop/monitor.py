@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import structs
 
 from coordinator.job import Job
+from coordinator.loop import stop_messages
 from coordinator.loop.link_losses import LinkLosses, NoLosses
 from coordinator.loop.reach import Reach
 from coordinator.loop.records import Records
@@ -237,11 +238,13 @@ class Monitor:
         may_stop = converged and settings.rounds is None
         is_confirmed = state.confirming or not confirm
         if decision.status == "diverged":
-            self._stop_diverged(decision.advice)
+            self.stop("diverged", stop_messages.diverged(decision.advice, settings))
         elif not self.tolerates_drift and self._leaks(drift):
-            self._stop_leaking(drift)
+            self.stop("aborted", stop_messages.leaking(drift, state, settings))
         elif seen.round >= self.limit and not converged:
-            self._stop_at_limit()
+            advice = self.controller.limit_advice(seen)
+            why = stop_messages.at_limit(advice, state.drift, self.case, self.plan, settings)
+            self.stop("round-limit", why)
         elif seen.round >= self.limit or (may_stop and is_confirmed):
             self.stop("converged", "")
         state.confirming = may_stop
@@ -369,36 +372,3 @@ class Monitor:
             in_play = np.abs(state.seen.mismatch).sum() + np.abs(state.seen.allocation).sum()
             state.peak = max(state.peak, float(in_play))
         return drift > DRIFT_LIMIT * state.peak
-
-    def _stop_diverged(self, advice: str) -> None:
-        if own := self.job.settings.plugins.get("algorithm"):
-            advice += f" Or the cause is in {own}."
-        if attack := self.job.settings.attack:
-            advice = f"The attack {attack} may be the cause. Otherwise: {advice}"
-        self.stop("diverged", advice)
-
-    def _stop_leaking(self, drift: float) -> None:
-        message = f"round {self.state.seen.round}: the mass invariant is off by {drift:.3g}."
-        if own := self.job.settings.plugins.get("algorithm"):
-            message += (
-                f" {own} must keep mismatch plus allocation equal to demand, or else set "
-                "conserves_mass = False."
-            )
-            if self.state.origin:
-                message += " A new interval adds its change of demand to now.mismatch alone."
-        self.stop("aborted", message)
-
-    def _stop_at_limit(self) -> None:
-        advice, settings = self.controller.limit_advice(self.state.seen), self.job.settings
-        if not self.plan.method.algorithm.conserves_mass and self.state.drift > settings.tolerance:
-            advice = (
-                f"{settings.algorithm} does not conserve mass, and its drift of up to "
-                f"{self.state.drift:.3g} {self.case.power_unit} may be why."
-            )
-        if settings.attack:
-            advice = f"The attack {settings.attack} may be why."
-            if (drift := self.state.drift) > settings.tolerance:
-                advice += f" The mass invariant was off by {drift:.3g} {self.case.power_unit}."
-        if settings.rounds is not None:
-            advice = advice.replace("--max-rounds", "--rounds")
-        self.stop("round-limit", advice)
