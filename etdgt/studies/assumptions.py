@@ -20,7 +20,7 @@ from node.algorithm.rules.triggers import Scheduled
 from node.costs.units import is_convex
 from node.errors import InputError
 from topologies.case import Case
-from topologies.checks.values import listing
+from topologies.checks.values import counted, listing
 from topologies.graphs.roots import reached
 from topologies.graphs.trees import Trees
 
@@ -184,10 +184,9 @@ def _mixing(scales: Scales) -> list[Finding]:
     for name, gap in zip(("pull", "push"), scales.network.gaps, strict=True):
         rounds = math.ceil(math.log(0.1) / math.log1p(-gap)) if gap < 1 else 1
         decimals = 2 - int(math.log10(gap))  # Enough to show a small gap.
-        after = "1 round" if rounds == 1 else f"{rounds:,} rounds"
         text = (
             f"A round leaves about {1 - gap:.{decimals}f} of a disagreement, so a tenth is left "
-            f"after {after}."
+            f"after {counted(rounds, 'round')}."
         )
         if rounds > 200:
             text += " That is slow; a few long links would help most."

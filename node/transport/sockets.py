@@ -94,9 +94,9 @@ def dial(socket: Socket, ip: str, port: int, keys: Keys | None, server_key: str)
     socket.connect(f"tcp://{endpoints.join(ip, port)}")
 
 
-def drain(socket: Socket, most: int = MOST_AT_ONCE) -> Iterator[list[zmq.Frame]]:
-    """The messages that are waiting, as frames. `most` keeps a flood from starving the caller."""
-    for _ in range(most):
+def drain(socket: Socket) -> Iterator[list[zmq.Frame]]:
+    """The messages that are waiting, as frames. The cap keeps a flood from starving callers."""
+    for _ in range(MOST_AT_ONCE):
         if not socket.get(zmq.EVENTS) & READABLE:  # type: ignore[operator]
             return
         frames = [socket.recv(NOW, copy=False)]

@@ -38,6 +38,11 @@ def show(value: object) -> str:
     return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
 
 
+def counted(number: int, noun: str) -> str:
+    """As in "1 agent" and "2,000 agents"."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
 def listing(names: Sequence[str], most: int = 6) -> str:
     """The first few names, and how many more there are."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""

@@ -37,12 +37,12 @@ def split_case(case: Case) -> dict[str, str]:
     return files
 
 
-def read_agent(path: str | Path, *, encoding: str | None = None) -> tuple[Agent, str]:
+def read_agent(path: str | Path) -> tuple[Agent, str]:
     """A site's own agent, checked, and its unit of power."""
     from topologies.formats.toml_schema import check_document
 
     with at(path):
-        document = parse(read_text(Path(path), encoding))
+        document = parse(read_text(Path(path), None))
         if "id" not in document and ("agent" in document or "site" in document):
             raise InputError(
                 f"this is a {'whole case' if 'agent' in document else 'network file'}, not one "

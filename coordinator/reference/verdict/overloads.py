@@ -9,6 +9,7 @@ from coordinator.reference.model.flows import SingularGridError, flows_of
 from node.arrays import Array
 from node.errors import InputError
 from topologies.case import Case, Grid
+from topologies.checks.values import counted
 from topologies.grid import usable_grid
 
 # A line that is over by less than this share of its rating is full, and not overloaded.
@@ -60,9 +61,9 @@ def _worst(case: Case, grid: Grid, dispatches: Iterable[Dispatch]) -> str:
             )
     if not finding:
         return ""
-    during = f" in {_counted(intervals, 'interval')}" if intervals else ""
+    during = f" in {counted(intervals, 'interval')}" if intervals else ""
     return (
-        f"The dispatch overloads {_counted(int(overloaded.sum()), 'power line')}{during}. The "
+        f"The dispatch overloads {counted(int(overloaded.sum()), 'power line')}{during}. The "
         f"worst is {finding}. Give --line-limits to keep the lines within their ratings."
     )
 
@@ -87,11 +88,7 @@ def _widest(case: Case, grid: Grid, dispatches: Iterable[Dispatch]) -> str:
     if not finding:
         return ""
     return (
-        f"The dispatch breaks the angle limit of {_counted(int(broken.sum()), 'power line')}. The "
+        f"The dispatch breaks the angle limit of {counted(int(broken.sum()), 'power line')}. The "
         f"worst is {finding}. etdgt does not keep ANGMIN and ANGMAX, so MATPOWER's optimum "
         "differs. To keep them, lower those lines' ratings, and give --line-limits."
     )
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"

@@ -1,6 +1,7 @@
 """What is wrong with a run's links, in words."""
 
 from coordinator.settings import Settings
+from topologies.checks.values import counted
 
 
 def link_faults(settings: Settings) -> list[str]:
@@ -18,7 +19,7 @@ def link_faults(settings: Settings) -> list[str]:
     elif most:
         phrases.append(f"a delay of {most} round{'s' if most > 1 else ''}")
     if count := len(imperfections.outages):
-        phrases.append(f"{count:,} outage{'s' if count > 1 else ''}")
+        phrases.append(counted(count, "outage"))
     if not imperfections.repair:
         phrases.append("no repair")
     return phrases

@@ -23,15 +23,6 @@ PERIODS = build_case([Agent(1, (10, 20), [Unit(COST, 0, (80, 90))]), Agent(2, (3
 ZONES = "time,zone,MW\n00:00,b,20\n00:00,X,100\n00:00,Y,50\n01:00,b,25\n01:00,X,110\n01:00,Y,55\n"
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "day.csv").write_text(text, encoding="utf-8")
-        return tmp_path / "day.csv"
-
-    return write
-
-
 def demands(profile, k):
     return profile.demand(k).ravel().round(6).tolist()
 

@@ -15,15 +15,6 @@ LOADS = list(range(200, 248))
 HOURS = range(1, 25)
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "day.csv").write_text(text, encoding="utf-8")
-        return tmp_path / "day.csv"
-
-    return write
-
-
 def two_days(header, form, backwards=True, start=datetime(2025, 6, 30)):
     """Newest first, so that only times that are understood give the loads in order."""
     rows = [f"{(start + timedelta(hours=k)).strftime(form)},{LOADS[k]}" for k in range(48)]

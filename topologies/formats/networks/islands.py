@@ -8,8 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from node.errors import InputError
 from topologies.case import Agent, Line
-from topologies.checks.values import listing
-from topologies.formats.sheets.findings import counted
+from topologies.checks.values import counted, listing
 
 
 def the_one_island(

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from node.arrays import Array
 from topologies.case import Profile
-from topologies.checks.values import listing, show
+from topologies.checks.values import counted, listing, show
 from topologies.formats.profiles.clock import spell_length
 from topologies.formats.profiles.columns import Roles
 from topologies.formats.profiles.dates import HOUR
@@ -15,7 +15,6 @@ from topologies.formats.profiles.rows import Rows
 from topologies.formats.profiles.series import Series
 from topologies.formats.profiles.values import total_demand
 from topologies.formats.sheets.account import account_of_columns, on_sheet, uses
-from topologies.formats.sheets.findings import counted
 
 _MOST_RESOURCES = 3
 _Key = TypeVar("_Key")

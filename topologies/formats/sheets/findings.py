@@ -73,11 +73,6 @@ def quoted(names: Iterable[str], most: int = 12) -> str:
     return listing([show(name) for name in names], most)
 
 
-def counted(number: int, noun: str) -> str:
-    """As in "1 agent" and "2,000 agents"."""
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
 def name_lines(lines: Iterable[int]) -> str:
     """As in "lines 2, 3, 7 to 9"."""
     runs: list[list[int]] = []

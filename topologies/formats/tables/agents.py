@@ -16,12 +16,12 @@ from node.errors import InputError
 from topologies.case import Agent
 from topologies.checks.agents import check_size, check_unit
 from topologies.checks.limits import MAX_AGENTS, MAX_ID_LENGTH
-from topologies.checks.values import at, identifier, number, show, text
+from topologies.checks.values import at, counted, identifier, number, show, text
 from topologies.formats.draft import Draft
 from topologies.formats.sheets.account import account_of_columns, on_sheet
 from topologies.formats.sheets.cells import Table, Uncomputed, Wanted, cell_id
 from topologies.formats.sheets.find import open_table
-from topologies.formats.sheets.findings import Findings, counted
+from topologies.formats.sheets.findings import Findings
 from topologies.formats.sheets.headings import Chosen, with_units_row
 from topologies.formats.sheets.numbers import read_numbers
 from topologies.formats.sheets.survey import DASHES, MISSING, value
