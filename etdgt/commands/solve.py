@@ -106,7 +106,7 @@ def coordinator_command(
     with closing(Server(host, port or 0, own_keys, insecure)) as server:
         if live:
             with ExitStack() as stack:
-                hooks = stack.enter_context(live_hooks(case, out, as_json))
+                hooks = stack.enter_context(live_hooks(case, out, as_json, settings.round_name))
                 if http:
                     hooks = stack.enter_context(with_page(hooks, http, insecure))
                 launcher.stay_live(case, settings, hooks, server, holds_lost=lost == "hold")

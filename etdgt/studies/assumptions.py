@@ -55,8 +55,9 @@ def check_case(case: Case, settings: Settings | None = None) -> list[Finding]:
         elif not reference.unique:
             text += " More than one allocation costs that."
         feasible = Finding("feasibility", True, text, reference.cost)
-    findings = [feasible, *_power_lines(case, reference)]
+    findings = [feasible, *_power_lines(case, reference), *_losses(case, reference)]
     if asked.trees:  # It takes any convex cost, and has no weights, thresholds or step.
+        findings += [] if case.is_convex else [_convexity(case, scales)]
         return [*findings, _roots(case), _trees(case, asked.trees)]
     findings += [_convexity(case, scales), _interior(case, scales, reference)]
     findings += [_roots(case), _weights(case), _thresholds(case, plan), *_mixing(scales)]
@@ -72,6 +73,17 @@ def _power_lines(case: Case, reference: Reference | None) -> list[Finding]:
         return [Finding("power lines", True, describe_lines(case, reference))]
     warning = ignored_ratings(case, reference)
     return [Finding("power lines", None, warning)] if warning else []
+
+
+def _losses(case: Case, reference: Reference | None) -> list[Finding]:
+    if reference is None or not case.has_losses:
+        return []
+    lost = reference.power_losses
+    text = f"At the optimum, {lost:,.6g} {case.power_unit} is lost, which the units supply too."
+    if case.losses:
+        text += " The coordinator revises each unit's share of that until the outputs stand still."
+    text += " A run is verified if its cost is within --gap of the proven bound."
+    return [Finding("losses", None, text, lost)]
 
 
 def _method(plan: Plan, settings: Settings | None) -> Finding:
@@ -115,9 +127,10 @@ def _convexity(case: Case, scales: Scales) -> Finding:
             topic, True, f"Every cost's second derivative is {least:.3g} or more.", least
         )
     owners = [case.ids[agent] for agent in np.unique(scales.fleet.owners[scales.curvature == 0])]
+    outcome = "" if case.has_losses else " and finds the exact optimum"
     text = (
         f"Not every cost is strongly convex: see agent {listing(owners)}. The paper's rule does "
-        "not apply, so proximal tracking runs instead and finds the exact optimum."
+        f"not apply, so proximal tracking runs instead{outcome}."
     )
     return Finding(topic, False, text, 0.0)
 

@@ -61,7 +61,7 @@ def _by_round(show: Show, round_name: str) -> Progress:
         nonlocal furthest
         if search and search.bounds:
             done = search.dispatches / (search.dispatches + len(search.waiting))
-            show(done, lambda: f"round {round_:,}: {_describe(search)}")
+            show(done, lambda: f"{round_name} {round_:,}: {_describe(search)}")
         elif round_ and math.isfinite(distance):
             decades = math.log10(max(distance, 1))
             furthest = max(furthest, decades)

@@ -19,19 +19,19 @@ from node.printing import OUTPUT, say
 from topologies.case import Case
 from topologies.checks.values import listing
 
-_HEADER = "interval", "time (UTC)", "sites", "price", "imbalance", "rounds", "bytes"
 _ROWS = 12
 
 
 @contextmanager
-def live_hooks(case: Case, out: Path | None, as_json: bool) -> Iterator[Hooks]:
+def live_hooks(case: Case, out: Path | None, as_json: bool, round_name: str) -> Iterator[Hooks]:
     """Intervals go to standard output, and other news to standard error. Neither is waited for."""
+    header = "interval", "time (UTC)", "sites", "price", "imbalance", f"{round_name}s", "bytes"
     with interrupts_caught() as interrupts, ExitStack() as stack:
         stack.callback(printing.finish)
         if as_json or not sys.stdout.isatty():
 
             def line(interval: Interval) -> None:
-                pairs = zip(_HEADER, _cells(interval, case), strict=True)
+                pairs = zip(header, _cells(interval, case), strict=True)
                 text = "; ".join(f"{name} {cell}" for name, cell in pairs)
                 if as_json:
                     text = json.dumps(interval.to_dict())
@@ -47,7 +47,7 @@ def live_hooks(case: Case, out: Path | None, as_json: bool) -> Iterator[Hooks]:
 
         rows: deque[list[str]] = deque(maxlen=_ROWS)
         console = Console(file=cast(IO[str], OUTPUT), force_terminal=True)
-        with Live(make_table(_HEADER, rows, 3), console=console, auto_refresh=False) as live:
+        with Live(make_table(header, rows, 3), console=console, auto_refresh=False) as live:
 
             def log(text: str) -> None:
                 live.console.print(text, markup=False, highlight=False)
@@ -56,13 +56,13 @@ def live_hooks(case: Case, out: Path | None, as_json: bool) -> Iterator[Hooks]:
                 if interval.message:
                     log(f"interval {interval.number}: {interval.message}")
                 rows.append(_cells(interval, case))
-                live.update(make_table(_HEADER, rows, 3), refresh=True)
+                live.update(make_table(header, rows, 3), refresh=True)
 
             yield Hooks(log=log, finished=draw, out=out, interrupts=interrupts)
 
 
 def _cells(interval: Interval, case: Case) -> list[str]:
-    """A cell for each of `_HEADER`."""
+    """A cell for each column of the header."""
     counted = {*interval.ids, *interval.held}
     sites = f"{len(counted) - len(interval.held)} of {len(case.ids)}"
     if interval.held:

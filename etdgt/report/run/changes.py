@@ -54,13 +54,14 @@ def _find(intervals: Sequence[Interval], wanted: str) -> Interval:
 
 
 def _picture(result: Result, interval: Interval, name: str) -> Picture:
+    round_name = result.settings.round_name
     caption = "The interval begins at the dashed line, and the figure ends when it does."
     if len(result.price) > 1:
         caption += " This is resource 1."
     if (np.diff(recorded(result).round[_rows(result, interval)]) > 1).any():
-        caption += " Not every round was seen, and the lines join those that were."
+        caption += f" Not every {round_name} was seen, and the lines join those that were."
     drawing = partial(draw, result=result, interval=interval)
-    return Picture(name, f"The rounds around {interval.time}", caption, drawing)
+    return Picture(name, f"The {round_name}s around {interval.time}", caption, drawing)
 
 
 def draw(figure: Figure, result: Result, interval: Interval) -> None:
@@ -79,7 +80,7 @@ def draw(figure: Figure, result: Result, interval: Interval) -> None:
     for axes, title in zip(figure.axes, titles, strict=True):
         axes.axvline(_start(result, interval), color=style.GREY, ls="--", lw=1)
         axes.set_ylabel(title)
-    imbalance.set_xlabel("round")
+    imbalance.set_xlabel(result.settings.round_name)
     imbalance.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     figure.align_ylabels()
     style.legend(figure, outputs, 3)

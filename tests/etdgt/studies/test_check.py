@@ -71,3 +71,11 @@ def test_a_broken_assumption_is_named(case, word, phrase):
 def test_a_rooted_graph_is_told_from_a_strongly_connected_one():
     assert "not both strongly" in finding(random_case(7, graph="rooted"), "root").text
     assert "Both graphs are strongly" in finding(random_case(7), "root").text
+
+
+@pytest.mark.parametrize("algorithm", ["et-dgt", "tree"])
+def test_losses_and_the_search_are_told_of(algorithm):
+    findings = check_case(load_case("gaing6"), Settings(algorithm=algorithm))
+    (losses,) = [each for each in findings if each.topic == "losses"]
+    assert 12 < losses.value < 13.5
+    assert any("a series of convex dispatches" in each.text for each in findings)
