@@ -26,7 +26,6 @@ class LinkChoice:
         view: Callable[[], Now],
     ) -> None:
         self._agents, self._around, self._attack, self._view = agents, around, attack, view
-        self._links = around.layout.outgoing
         self.chosen: tuple[Flags, Flags] | None = None
         """By graph, the outgoing links that this round's messages take; or None for all."""
 
@@ -43,11 +42,12 @@ class LinkChoice:
 
         Those are the agents with a chosen link, and any that have no link to choose.
         """
-        record, links = state.sent_by_link, self._links
+        record = state.sent_by_link
         assert record
         is_by_agent = len(flags[PULL]) == self._agents
         if is_by_agent and not (record.values or self._attack or variables.by_link):
             return flags
+        links = self._around.layout.outgoing
         record.split(variables, state.sent, links)
         if is_by_agent:
             self.chosen = flags[PULL][links.row], flags[PUSH][links.row]
@@ -68,7 +68,7 @@ class LinkChoice:
             altered = [self._attack.alter(now, v, offered[v.name]) for v in variables.travelling]
             for variable, values in zip(variables.travelling, altered, strict=True):
                 record.note_altered(variable.name, self.chosen[variable.graph], values)
-        record.note_links(around.round, self.chosen, variables, offered, self._links)
+        record.note_links(around.round, self.chosen, variables, offered, around.layout.outgoing)
 
     def given_beyond(self, name: str, state: State) -> Array:
         """How much more of a push variable each agent gives away than a broadcast would.
@@ -77,6 +77,6 @@ class LinkChoice:
         part with just that, or mass is made or lost.
         """
         assert state.sent_by_link
-        links = self._links
+        links = self._around.layout.outgoing
         stale = state.sent_by_link.values[name] - state.sent[name][links.row]
         return links.sum(links.weights[PUSH][:, None] * stale)
