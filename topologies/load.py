@@ -96,7 +96,8 @@ def load_case(
 
             chosen = read_chosen(column or ())
             periods = None if totals is None else len(totals)
-            draft = read_agents(path, encoding, sheet, chosen, periods)
+            unread_among = partial(_unread_sheets, path, b_coefficients, b_sheet)
+            draft = read_agents(path, encoding, sheet, chosen, periods, unread_among)
         elif column or sheet is not None:
             raise InputError("--column and --sheet are for a .csv or .xlsx table. Leave them out.")
         else:
@@ -145,6 +146,19 @@ def load_case(
 def _check_name(value: object, what: str) -> None:
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{what} is {show(value)}; give a name or a path.")
+
+
+def _unread_sheets(
+    path: Path, b_coefficients: object, b_sheet: str | None, names: Sequence[str]
+) -> list[str]:
+    """The units' workbook may give B too, on a sheet of its own."""
+    if not isinstance(b_coefficients, str | os.PathLike):
+        return list(names)
+    if os.path.realpath(b_coefficients) != os.path.realpath(path):
+        return list(names)
+    from topologies.formats.losses.reader import other_than_b
+
+    return other_than_b(names, b_sheet)
 
 
 def _with_b_coefficients(

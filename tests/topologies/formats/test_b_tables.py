@@ -163,6 +163,26 @@ def test_the_sheet_is_found_or_asked_for(tmp_path, name):
     assert losses(b_sheet=name).b.tolist() == B
 
 
+@pytest.mark.parametrize(("name", "b_sheet"), [("Losses", None), ("S2", None), ("S2", "s2")])
+def test_one_workbook_may_hold_the_units_and_b(tmp_path, name, b_sheet):
+    book, path = openpyxl.Workbook(), tmp_path / "system.xlsx"
+    book.active.append(["id", "min", "max", "quadratic", "linear"])
+    for unit in 1, 2, 3:
+        book.active.append([unit, 10, 80, 0.008, 7])
+    sheet = book.create_sheet(name)
+    for row in B:
+        sheet.append(row)
+    book.save(path)
+    options = {"demand": 150, "b_coefficients": path, "b_sheet": b_sheet}
+    assert load_case(path, **options).losses.b.tolist() == B
+    with pytest.warns(InputWarning, match=f"not the numbers on '{name}'"):
+        load_case(path, demand=150)
+    book.create_sheet("Ramps").append([5, 6])
+    book.save(path)
+    with pytest.warns(InputWarning, match="not the numbers on .*'Ramps'"):
+        load_case(path, **options)
+
+
 def test_import_keeps_them_and_compose_mounts_them(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "b.csv").write_text(PER_UNIT)

@@ -16,7 +16,7 @@ from topologies.checks.values import at, show
 from topologies.formats.files import WORKBOOKS, decoded, read_bytes
 from topologies.formats.losses.order import check_rising, order_doubts, places
 from topologies.formats.losses.rows import Parts, split_text, take_apart
-from topologies.formats.sheets.cells import Row, Table, cell_id
+from topologies.formats.sheets.cells import Row, Table, cell_id, clean
 from topologies.formats.sheets.findings import quoted
 from topologies.formats.sheets.numbers import read_numbers
 
@@ -67,6 +67,13 @@ def read_b_table(
     with at(f"sheet {show(name)}") if len(sheets) > 1 else nullcontext():
         table = _read(sheets[name], agents, has_base)
     return BTable(table.losses, f"sheet {show(name)}, {table.read}", table.warnings)
+
+
+def other_than_b(names: Sequence[str], sheet: str | None) -> list[str]:
+    """Of the further sheets in a workbook that also gives B, those that are not known to hold B."""
+    if sheet is not None:
+        return [name for name in names if clean(name).lower() != clean(sheet).lower()]
+    return [name for name in names if len(names) > 1 and not _SHEET_OF_B.search(name)]
 
 
 def _choose_sheet(sheets: dict[str, list[Row]], agents: Sequence[Agent]) -> str:

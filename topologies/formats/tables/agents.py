@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -51,9 +51,17 @@ class _Labels(NamedTuple):
 
 
 def read_agents(
-    path: Path, encoding: str | None, sheet: str | None, chosen: Chosen, periods: int | None
+    path: Path,
+    encoding: str | None,
+    sheet: str | None,
+    chosen: Chosen,
+    periods: int | None,
+    unread_among: Callable[[Sequence[str]], list[str]],
 ) -> Draft:
-    """`periods` is the number of totals that --demand gives, if it is given."""
+    """`periods` is the number of totals that --demand gives, if it is given.
+
+    `unread_among` tells which of a workbook's further sheets no other reader takes.
+    """
     wanted = Wanted(
         partial(headers.score, chosen=chosen),
         "id,demand,min,max,quadratic,linear",
@@ -76,7 +84,7 @@ def read_agents(
             elsewhere.add("demand")
         # A tool's further sheets are read, or named in its own warnings.
         is_export = is_pypsa(header.keys) and beside.find("buses")
-        unread = [name for name in table.unread_sheets if name not in beside.series()]
+        unread = [name for name in unread_among(table.unread_sheets) if name not in beside.series()]
         doubt_columns(replace(table, unread_sheets=[] if is_export else unread), header, findings)
         require_clear(whole, header, elsewhere, findings)
         doubt_rows(table, header, kinds, findings)
