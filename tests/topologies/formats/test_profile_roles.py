@@ -27,6 +27,17 @@ def demands(profile, k):
     return profile.demand(k).ravel().round(6).tolist()
 
 
+def test_numbered_zones_under_a_bare_id_may_be_days(file):
+    rows = "".join(f"{day},{hour},{100 + hour}\n" for day in (15, 16) for hour in range(1, 25))
+    assert not doubts(read(file(f"zone_id,hour,load\n{rows}"), case=TOWN))
+    path = file(f"id,hour,load\n{rows}")
+    (doubt,) = doubts(read(path, case=TOWN))
+    assert "If they are days, add --profile-column time=id --profile-column time=hour" in doubt
+    days, zones = read(path, "time=id", "time=hour", case=TOWN), read(path, "zone=id", case=TOWN)
+    assert (totals(days), doubts(days)) == ([*range(101, 125)] * 2, [])
+    assert (totals(zones), doubts(zones)) == ([*range(202, 250, 2)], [])
+
+
 def test_zones_that_are_ids_set_those_agents(file):
     only = read(file("time,bus,load\n1,b,5\n1,c,6\n2,b,7\n2,c,8\n"), case=TOWN)
     assert [demands(only, k) for k in (0, 1)] == [[10, 5, 6], [10, 7, 8]]

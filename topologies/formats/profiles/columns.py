@@ -114,10 +114,17 @@ def _find_zone(table: Table, headings: Headings, roles: Roles, findings: Finding
     heading = table.headings[found.position]
     cause = f"Rows that share a time differ in {show(heading)}."
     option = findings.giving("zone", [heading])
+    as_time = findings.giving("time", [heading, *(table.headings[p] for p in roles.time)])
     # Under our own headings, the first column is a label, and a remark is not read.
     is_label = found.position == 0 and any(map(headings.is_known, table.headings))
     if found.is_sure:
         roles.zone = [found.position]
+        if found.may_be_days and not roles.of_zones:
+            findings.warn(
+                [table.line],
+                f"the numbers under {show(heading)} are read as zones, and added up. If they are "
+                f"days, add {as_time}. If they are zones, add {option}",
+            )
     elif is_label or headings.is_remark(heading):
         advice = f"each row is an interval. {cause} If they are zones to add up, add {option}"
         findings.warn([table.line], advice)
@@ -125,7 +132,6 @@ def _find_zone(table: Table, headings: Headings, roles: Roles, findings: Finding
             roles.time.insert(0, found.position)
             roles.labels = time_labels(table, roles.time)
     else:
-        as_time = findings.giving("time", [heading, *(table.headings[p] for p in roles.time)])
         raise findings.question(
             f"{cause} If that is a part of the time, such as the day, add {as_time}. If it tells "
             f"zones that are to be added up, add {option}"

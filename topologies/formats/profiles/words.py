@@ -21,10 +21,11 @@ _TIME_WORDS = re.compile(f"(?:{_TIME}|{_WHICH})+")
 _SHORT_TIME = re.compile("t|h|he|sp|tz|mtu|ora")
 _BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
 _POWER = re.compile(r"(?i)(?<![a-z/])[kmgt]wh?(?![a-z])")
-_ZONE = re.compile(
-    r"\b(zone|zonal|(sub)?region(id)?|area|name|bus|node|agent|site|location|country|id|ptid|ba"
+_PLACE = re.compile(
+    r"\b(zone|zonal|(sub)?region(id)?|area|bus|node|agent|site|location|country|ptid|ba"
     r"|subba|respondent|gebiet|zona)s?\b"
 )
+_LABEL = re.compile(r"\b(name|id)s?\b")
 _LOAD = re.compile(r"load|demand|consum|last\b|verbrauch|\b(nd|consommation|[kmg]w)\b")
 # What operators publish beside a load: some has no bearing on it, and some may have.
 _ASIDE = re.compile(
@@ -91,8 +92,13 @@ def period_in(heading: str) -> int | None:
 
 
 def says_zone(heading: str) -> bool:
-    """Whether a heading is a word for a place."""
-    return bool(_ZONE.search(_words(heading)))
+    """Whether a heading is a word for a place, or one for a label, such as Name or ID."""
+    return says_place(heading) or bool(_LABEL.search(_words(heading)))
+
+
+def says_place(heading: str) -> bool:
+    """Whether a heading is a word for a place, and can be for nothing else."""
+    return bool(_PLACE.search(_words(heading)))
 
 
 def says_whole(zone: str) -> bool:

@@ -15,13 +15,18 @@ from topologies.formats.sheets.survey import holds_numbers, joined, numbered, so
 _ROWS_FOR_A_TIME = 1.5
 # Zones come and go, but at least this share of all the pairs of a time and a zone has a row.
 _FILLED = 1 / 3
+_DAYS_A_YEAR = 366
 
 
 class Zoning(NamedTuple):
-    """A column of zones. It is sure if its heading is a word for a place, or it holds ids."""
+    """A column of zones. It is sure if its heading is a word for a place, or it holds ids.
+
+    It `may_be_days` if it holds small whole numbers, not all ids, under a heading such as `id`.
+    """
 
     position: int
     is_sure: bool
+    may_be_days: bool
 
 
 def find_zone(
@@ -56,7 +61,9 @@ def find_zone(
             is_sure = is_place or (are_ids and not is_numeric)
             if headings.is_remark(heading):  # It may name the days on which the times come again.
                 is_sure = is_sure and _mostly_adjacent(times)
-            merits[Zoning(position, is_sure)] = pairs, is_sure and are_ids, is_sure, not is_numeric
+            may_be_days = not (are_ids or words.says_place(heading)) and all(map(_is_day, names))
+            zoning = Zoning(position, is_sure, may_be_days)
+            merits[zoning] = pairs, is_sure and are_ids, is_sure, not is_numeric
     return max(merits, key=merits.__getitem__, default=None)
 
 
@@ -65,6 +72,10 @@ def _may_be_codes(table: Table, position: int, numeric_columns: int) -> bool:
     is_load = numeric_columns == 1 or words.says_load(table.headings[position])
     is_place = words.says_zone(table.headings[position])
     return (is_place or not is_load) and all(map(str.isdigit, some_cells(table, position)))
+
+
+def _is_day(name: str) -> bool:
+    return name.isdecimal() and len(name) <= 3 and int(name) <= _DAYS_A_YEAR
 
 
 def _mostly_adjacent(times: Ints) -> bool:
