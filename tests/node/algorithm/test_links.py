@@ -51,7 +51,7 @@ def test_nodes_agree_with_the_simulator_to_the_bit_through_a_restart(options, mo
 @pytest.mark.parametrize("options", METHODS)
 def test_check_passes_a_class_that_uses_its_links(options, monkeypatch):
     monkeypatch.setattr("etdgt.studies.class_check.MOST_ROUNDS", 20)
-    assert [finding.ok for finding in try_method(CASE, Settings(**options))] == [True] * 4
+    assert [finding.ok for finding in try_method(CASE, Settings(**options))] == [True] * 5
 
 
 def test_a_paced_run_keeps_its_mass_when_links_are_chosen():
