@@ -73,11 +73,8 @@ def _by_round(show: Show, round_name: str) -> Progress:
 
 def _describe(search: Search) -> str:
     _, lower, upper = search.bounds[-1]
-    best = f"the best costs {upper:,.2f}" if math.isfinite(upper) else "none is allowed yet"
-    return (
-        f"{search.dispatches:,} dispatches done and {len(search.waiting):,} waiting; {best}, and "
-        f"none can cost below {lower:,.2f}"
-    )
+    cost = f"{lower:,.2f} to {upper:,.2f}" if math.isfinite(upper) else f"at least {lower:,.2f}"
+    return f"dispatch {search.dispatches:,}, optimum {cost}, {len(search.waiting):,} waiting"
 
 
 def _by_interval(log: Log, show: Show, count: int, round_name: str) -> Callable[[Interval], None]:
