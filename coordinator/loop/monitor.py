@@ -34,6 +34,8 @@ from topologies.case import Case
 
 # Rounding moves the invariant by some 1e-16 of the mass in play each round.
 DRIFT_LIMIT = 1e-7
+# A search takes many dispatches, but each takes far fewer rounds than the limit of one.
+_ROOM_FOR_SEARCH = 20
 
 
 class Monitor:
@@ -63,7 +65,6 @@ class Monitor:
         zeros = np.zeros_like(self.case.demand)
         seen = Observation(0, zeros, self.problem.demand, zeros, zeros[:, 0])
         self.controller = self._make_controller(strictness=1.0)
-        self.limit = job.settings.rounds or job.plan.max_rounds
         self.status: Status | None = None
         self.is_settled = False
         """Whether the last state seen had converged, to the revisers' content."""
@@ -101,6 +102,14 @@ class Monitor:
     def round(self) -> int:
         """The rounds so far, of all intervals."""
         return self.state.origin + self.state.seen.round
+
+    @property
+    def limit(self) -> int:
+        """The interval's most rounds. A search gets more, once its first dispatch has settled."""
+        settings, limit = self.job.settings, self.job.plan.max_rounds
+        if self.state.revisions.search and not settings.max_rounds:
+            limit *= _ROOM_FOR_SEARCH
+        return settings.rounds or limit
 
     @property
     def allocation(self) -> Array:

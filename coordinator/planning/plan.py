@@ -52,8 +52,6 @@ _FIRST_THRESHOLD = 0.01
 _SURPLUS_SHARE = 0.9
 # The tree's default round limit, which is only there to end a hopeless run.
 _MOST_SWEEPS = 5000
-# A search takes many dispatches, but each takes far fewer rounds than the limit of one.
-_ROOM_FOR_SEARCH = 20
 
 
 @dataclass(frozen=True)
@@ -134,7 +132,7 @@ def make_plan(case: Case, settings: Settings) -> Plan:
         algorithm_with_own_variables=None if method.is_plain else settings.algorithm,
     )
     by_graph = automatic or learns_metric or tuning.inertia > 0
-    limit = _limit(case, settings, round_limit(scales, by_graph=by_graph, damped=damping < 1))
+    limit = settings.max_rounds or round_limit(scales, by_graph=by_graph, damped=damping < 1)
     if is_damped_further:
         label += f", damped to {damping:g}"
     tunes_thresholds = learns_metric and settings.triggered and settings.trigger is None
@@ -148,12 +146,8 @@ def _tree_plan(case: Case, settings: Settings, scales: Scales) -> Plan:
     total = scales.power * len(case.agents)
     tree = Tree(scales.price, total, float(settings.tolerance), settings.line_limits)
     method = Method(tree, Periodic(), Tuning(step=1.0))
-    limit = _limit(case, settings, _MOST_SWEEPS)
+    limit = settings.max_rounds or _MOST_SWEEPS
     return Plan(method, "silent subtrees", limit, automatic=True, scales=scales, trees=trees)
-
-
-def _limit(case: Case, settings: Settings, for_one_dispatch: int) -> int:
-    return settings.max_rounds or for_one_dispatch * (1 if case.is_convex else _ROOM_FOR_SEARCH)
 
 
 def _learns_metric(settings: Settings) -> bool:
