@@ -56,9 +56,9 @@ def test_a_study_tells_each_note_once(tmp_path, start):
 def test_a_warning_of_the_run_follows_those_of_its_input(tmp_path, monkeypatch):
     observe = Monitor.observe
 
-    def doubting(monitor, seen):
+    def doubting(monitor, *seen):
         monitor.warn("a doubt.")
-        observe(monitor, seen)
+        observe(monitor, *seen)
 
     monkeypatch.setattr(Monitor, "observe", doubting)
     monkeypatch.chdir(tmp_path)
