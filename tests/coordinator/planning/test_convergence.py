@@ -141,7 +141,7 @@ def test_the_safeguard_rescues_a_trigger_that_is_far_too_bold(monkeypatch):
     monkeypatch.setattr(Adaptive, "LEAD", 2.5)
     case = random_case(3, kinds=["open"], most_agents=10)
     assert solve(case, trigger="adaptive", max_rounds=2000)
-    monkeypatch.setattr(Iteration, "retune", lambda self, tuning: None)
+    monkeypatch.setattr(Iteration, "apply", lambda self, changes: None)
     assert not simulate(case, Settings(trigger="adaptive", max_rounds=2000)).verified
 
 

@@ -25,7 +25,7 @@ def test_470_units_and_1000_resources_run_through_a_snapshot(monkeypatch):
     monkeypatch.setattr(checkpoint_writer.CheckpointWriter, "write", measured)
     monkeypatch.setattr(gossip_rounds, "SNAPSHOT_EVERY", 1)
     # The central solution would take most of the time, and two rounds come nowhere near it.
-    monkeypatch.setattr(job, "solve_reference", lambda case, _: job.no_reference(case))
+    monkeypatch.setattr(job, "solve_reference", lambda case, *_: job.no_reference(case))
     result = etdgt.run(fleet(470, 1000), rounds=2)
     assert (result.rounds, result.junk) == (2, 0)
     assert max(sizes) > 2**22

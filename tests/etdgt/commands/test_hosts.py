@@ -127,7 +127,8 @@ def test_a_partition_that_outlasts_the_timeout_names_the_links(cluster, lab):
 
 
 def test_a_paced_run_with_keys_survives_a_killed_node_and_coordinator(cluster):
-    run = cluster(*SLOW, "--sync", "paced", keys=True)
+    # Paced runs save seldom, so a shorter one could end before its first checkpoint is seen.
+    run = cluster(*SLOW, "--sync", "paced", "--rounds", 2000, keys=True)
     run.under_way()["2"].kill()
     run.coordinator.expect("going back to round")
     until(lambda: checkpoint(run.out)["generation"] >= 2, "the second generation to be stored")
