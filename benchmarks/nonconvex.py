@@ -45,10 +45,10 @@ def count_bytes(_: argparse.Namespace) -> bool:
     print_row("Method", "Dispatches", "Rounds or sweeps", "MB")
     print_row("---", *["--:"] * 3)
     is_met = True
-    for options in {"algorithm": "tree"}, {"trigger": "adaptive", "sync": "paced"}:
-        result = etdgt.run("valve40", tolerance=1e-3, **options)
+    for algorithm in ALGORITHMS:
+        result = etdgt.run("valve40", algorithm=algorithm, tolerance=1e-3)
         megabytes = f"{result.bytes.total / 1e6:,.1f}"
-        print_row(" ".join(options.values()), result.branches, f"{result.rounds:,}", megabytes)
+        print_row(f"`{algorithm}`", result.branches, f"{result.rounds:,}", megabytes)
         is_met &= result.verified
     return is_met
 
