@@ -10,7 +10,6 @@ from coordinator.reference.solution import line_flows
 from coordinator.reference.solve import needs_search
 from coordinator.reference.verdict.proven_gap import Assessment, assess
 from coordinator.results.search_record import SearchRecord
-from coordinator.revisers.reviser import Search
 
 
 def dispatch_fields(monitor: Monitor) -> dict[str, Any]:
@@ -44,20 +43,16 @@ def search_record(monitor: Monitor) -> SearchRecord | None:
     case, outputs = monitor.case, monitor.state.outputs
     if case.sites or not (needs_search(case) and _has_outputs(monitor)):
         return None
-    search = _search(monitor)
+    search = monitor.search
     with np.errstate(all="ignore"):
         return SearchRecord.of(case, np.array(outputs, float), search.bounds if search else ())
 
 
 def _has_outputs(monitor: Monitor) -> bool:
     """Those of an aborted run are out of date, unless they are the best of its search."""
-    search = _search(monitor)
+    search = monitor.search
     is_current = monitor.status != "aborted" or bool(search and search.best)
     return is_current and bool(monitor.state.outputs)
-
-
-def _search(monitor: Monitor) -> Search | None:
-    return (monitor.state.next_revisions or monitor.state.revisions).search
 
 
 def _cost_and_losses(monitor: Monitor) -> dict[str, Any]:
@@ -67,7 +62,7 @@ def _cost_and_losses(monitor: Monitor) -> dict[str, Any]:
         return {"cost": state.cost, "power_losses": monitor.own_losses}
     if not needs_search(case):
         return {"cost": state.cost}
-    search = _search(monitor)
+    search = monitor.search
     fields: dict[str, Any] = {"branches": search.dispatches if search else None}
     if not _has_outputs(monitor):
         return fields | {"cost": None, "power_losses": np.nan if case.has_losses else 0.0}

@@ -24,7 +24,7 @@ from coordinator.results.intervals import Status
 from coordinator.results.trace import Inner, Moment, Trace
 from coordinator.revisers.lines import nodal_prices
 from coordinator.revisers.posing import Revisers
-from coordinator.revisers.reviser import Dispatched, Revisions
+from coordinator.revisers.reviser import Dispatched, Revisions, Search
 from node.algorithm.links.transcription import Delivery
 from node.algorithm.problem.change import Change, changes_between
 from node.algorithm.problem.model import Problem
@@ -102,6 +102,11 @@ class Monitor:
     def round(self) -> int:
         """The rounds so far, of all intervals."""
         return self.state.origin + self.state.seen.round
+
+    @property
+    def search(self) -> Search | None:
+        """The agents' search, with the last dispatch that they have settled."""
+        return (self.state.next_revisions or self.state.revisions).search
 
     @property
     def limit(self) -> int:
@@ -277,8 +282,7 @@ class Monitor:
 
         Returns that, if so. The agents' own state stays as it is, for any next interval.
         """
-        state = self.state
-        search = (state.next_revisions or state.revisions).search
+        state, search = self.state, self.search
         if search is None or search.best is None or self.status == "converged":
             return None
         self._best, state.outputs = search.best, search.best.outputs

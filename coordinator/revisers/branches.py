@@ -9,7 +9,7 @@ import numpy as np
 from coordinator.revisers.reviser import Cuts
 from node.arrays import Array
 from node.costs.envelope import allowed_ranges, envelope_corners
-from node.costs.units import Polynomial, Unit
+from node.costs.units import Polynomial, Unit, limits_of
 from topologies.case import Case
 
 # Demand that is this share of itself beyond the limits is there only by rounding.
@@ -46,10 +46,11 @@ class Branches:
         """
         below, above = self.units_in(cuts), self.units_in(cuts)
         for other in self._alike[number]:
+            low, high = limits_of(below[other])
             if other >= number:
-                below[other] = replace(below[other], max=min(_high(below[other]), output))
+                below[other] = replace(below[other], max=min(high, output))
             if other <= number:
-                above[other] = replace(above[other], min=max(_low(above[other]), output))
+                above[other] = replace(above[other], min=max(low, output))
         return [self._cuts_of(half) for half in (below, above) if self._can_meet_demand(half)]
 
     def rounded(self, cuts: Cuts, outputs: Mapping[int, float]) -> Cuts | None:
@@ -63,9 +64,7 @@ class Branches:
 
     def _cuts_of(self, units: Sequence[Unit]) -> Cuts:
         pairs = enumerate(zip(units, self._units, strict=True))
-        return tuple(
-            (k, _low(unit), _high(unit)) for k, (unit, whole) in pairs if unit is not whole
-        )
+        return tuple((k, *limits_of(unit)) for k, (unit, whole) in pairs if unit is not whole)
 
     def _can_meet_demand(self, units: Sequence[Unit]) -> bool:
         ranges = [allowed_ranges(unit) for unit in units]
@@ -93,11 +92,3 @@ def _shape(unit: Unit) -> Unit:
     if isinstance(cost, Polynomial) and not unit.optional:
         cost = replace(cost, coefficients=(0.0, *cost.coefficients[1:]))
     return replace(unit, cost=cost, name="")
-
-
-def _low(unit: Unit) -> float:
-    return float(np.min(unit.min))
-
-
-def _high(unit: Unit) -> float:
-    return float(np.max(unit.max))

@@ -18,6 +18,7 @@ from node.costs.units import (
     Unit,
     Valve,
     is_convex,
+    limits_of,
     valve_of,
 )
 
@@ -46,13 +47,14 @@ def with_fixed_shape(unit: Unit) -> Unit:
         unit = replace(unit, cost=replace(unit.cost, valve=valve_of(unit)))
     if not unit.optional:
         return unit
-    on_from = max(float(np.min(unit.min)), _BARELY_ON * float(np.max(unit.max)))
+    low, high = limits_of(unit)
+    on_from = max(low, _BARELY_ON * high)
     return replace(unit, min=0.0, prohibited=((0.0, on_from), *unit.prohibited))
 
 
 def allowed_ranges(unit: Unit) -> list[Range]:
     """The outputs within a unit's limits and outside its zones, in order. Some may be points."""
-    low, high = float(np.min(unit.min)), float(np.max(unit.max))
+    low, high = limits_of(unit)
     ranges = []
     for start, end in sorted(map(tuple, unit.prohibited)):
         if start >= end or end <= low:
@@ -91,9 +93,9 @@ def envelope_pieces(unit: Unit) -> list[Unit]:
 
 def envelope_corners(unit: Unit) -> list[float]:
     """The outputs at which one part of the envelope ends, and another may begin."""
-    corners = []
+    corners: list[float] = []
     for piece in envelope_pieces(unit):
-        corners += [float(np.min(piece.min)), float(np.max(piece.max))]
+        corners += limits_of(piece)
         if valve_of(unit) and isinstance(piece.cost, Piecewise):
             corners += [output for output, _ in piece.cost.points]
     return corners

@@ -159,6 +159,11 @@ def ramp_of(unit: Unit) -> Ramp | None:
     return Ramp(unit.ramp, unit.ramp)
 
 
+def limits_of(unit: Unit) -> tuple[float, float]:
+    """The min and the max of a unit of one resource, however they were given."""
+    return float(np.min(unit.min)), float(np.max(unit.max))
+
+
 def valve_of(unit: Unit) -> Valve | None:
     """The unit's valve points, if it has any, with their `origin` filled in."""
     valve = unit.cost.valve if isinstance(unit.cost, Polynomial) else None

@@ -11,12 +11,10 @@ from coordinator.settings import Settings
 from etdgt import Polynomial, Unit, Valve
 from tests.support.memory_network import MemoryNetwork, Weather
 from tests.support.methods import Tracking
-from tests.support.nonconvex import brute_force, case_of, seeded_case
-from tests.support.outside import CHECKOUT
+from tests.support.nonconvex import brute_force, case_of, classic, seeded_case
 from tests.support.processes import checkpoint_round, until
 from tests.support.sites import Sites
 
-CLASSIC = CHECKOUT / "tests" / "support" / "classic"
 SLOW = pytest.mark.slow
 # The README beside the tables gives these optima and losses, with their credits.
 OPTIMA = [
@@ -28,12 +26,6 @@ OPTIMA = [
     pytest.param("valve13", 2520, 24169.918, 0, marks=SLOW),
     pytest.param("valve40", 10500, 121412.536, 0, marks=SLOW),
 ]
-
-
-def classic(name, demand):
-    losses = CLASSIC / f"{name}-b.csv"
-    b = losses if losses.exists() else None
-    return etdgt.load_case(CLASSIC / f"{name}.csv", demand=demand, b_coefficients=b)
 
 
 def with_own_losses():

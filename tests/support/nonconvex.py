@@ -3,15 +3,24 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
 
+import etdgt
 from node.costs.units import Piecewise, Polynomial, Unit, Valve
 from topologies.build import build_case
 from topologies.case import Agent, Losses
 
+CLASSIC = Path(__file__).parent / "classic"
 FEATURES = "valves", "zones", "optional", "own", "kron"
+
+
+def classic(name, demand):
+    losses = CLASSIC / f"{name}-b.csv"
+    b = losses if losses.exists() else None
+    return etdgt.load_case(CLASSIC / f"{name}.csv", demand=demand, b_coefficients=b)
 
 
 def case_of(units, demand, losses=None):

@@ -15,11 +15,10 @@ from etdgt import (
     build_case,
     load_case,
 )
-from tests.support.outside import CHECKOUT
+from tests.support.nonconvex import CLASSIC
 from topologies.formats.sites import check_agent, check_new_cost, read_agent, split_case
 from topologies.formats.toml_writer import case_to_toml
 
-CLASSIC = CHECKOUT / "tests" / "support" / "classic"
 PLAIN = Unit(Polynomial([5, 2, 0.01]), 10, 100)
 FULL = Unit(
     Polynomial([5, 2, 0.01], valve=Valve(300, 0.0315)),

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from node.costs.units import Unit, Valve, is_convex, valve_of
+from node.costs.units import Unit, Valve, is_convex, limits_of, valve_of
 from node.errors import InputError
 from topologies.checks.limits import MAX_VALVE_POINTS
 from topologies.checks.values import is_list, items, number, numbers, show
@@ -60,7 +60,7 @@ def check_searchable(unit: Unit, power_unit: str) -> None:
     valve = valve_of(unit)
     kind = "a unit with prohibited zones" if unit.prohibited else "a unit with valve points"
     kind = "an optional unit" if unit.optional else kind
-    low, high = float(np.min(unit.min)), float(np.max(unit.max))
+    low, high = limits_of(unit)
     if math.isinf(low) or math.isinf(high):
         raise InputError(f"{kind} needs a finite min and max. Give both.")
     if unit.constraints:

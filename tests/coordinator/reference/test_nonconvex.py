@@ -1,7 +1,6 @@
 """The reference and the verdict, under losses, valve points, zones and optional units."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,16 +12,8 @@ from coordinator.reference.solve import solve_reference
 from coordinator.reference.verdict.proven_gap import assess
 from etdgt import ConvexCost, InputError, Polynomial, Unit
 from node.errors import UnmetError
-from tests.support.nonconvex import brute_force, case_of, seeded_case
+from tests.support.nonconvex import brute_force, case_of, classic, seeded_case
 from topologies.case import Losses
-
-CLASSIC = Path(__file__).parents[2] / "support" / "classic"
-
-
-def classic(name, demand):
-    table = CLASSIC / f"{name}-b.csv"
-    losses = {"b_coefficients": table} if table.exists() else {}
-    return etdgt.load_case(CLASSIC / f"{name}.csv", demand=demand, **losses)
 
 
 def units_of(case):

@@ -5,13 +5,12 @@ import openpyxl
 import pytest
 
 from etdgt import Agent, InputError, Polynomial, Unit, build_case, cli, load_case
-from tests.support.outside import CHECKOUT
+from tests.support.nonconvex import CLASSIC
 from topologies.formats.toml_writer import case_to_toml
 from topologies.notes import InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error::topologies.notes.InputWarning")
 
-CLASSIC = CHECKOUT / "tests" / "support" / "classic"
 B = [[2.18e-4, 9.3e-5, 2.8e-5], [9.3e-5, 2.28e-4, 1.7e-5], [2.8e-5, 1.7e-5, 1.79e-4]]
 B0, B00 = [3e-4, 3.1e-3, 1.5e-3], 0.030523
 PLAIN = "0.000218,0.000093,0.000028\n0.000093,0.000228,0.000017\n0.000028,0.000017,0.000179\n"
